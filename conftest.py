@@ -1,0 +1,32 @@
+"""Settings for every test, under plain pytest and under `colcon test`.
+
+A test that needs ROS calls `pytest.importorskip("rclpy")`, or the same on "rain_msgs.msg", before
+its other ROS imports. With CI=true the run stops unless both import, so none of them skips there.
+"""
+
+import importlib
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "rain", derandomize=True, deadline=None, suppress_health_check=[HealthCheck.too_slow]
+)
+settings.load_profile("rain")
+
+# A test must never command a robot on the network.
+os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+os.environ.pop("ROS_STATIC_PEERS", None)
+
+
+def pytest_sessionstart(session):
+    """Refuse a CI run in which the ROS tests would skip."""
+    # colcon tests rain_core with only its own dependencies on the path, and ROS is not one.
+    if os.environ.get("CI") != "true" or session.config.invocation_params.dir.name == "rain_core":
+        return
+    for module in ("rclpy", "rain_msgs.msg"):
+        try:
+            importlib.import_module(module)
+        except ImportError as error:
+            raise pytest.UsageError(f"ROS tests may not skip with CI=true: {error}") from error

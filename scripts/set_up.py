@@ -1,0 +1,157 @@
+"""Build .venv: the locked libraries, ROS 2 unless one is sourced, and this checkout's packages.
+
+Each step stamps a digest of its inputs when it ends, and is skipped while that digest holds.
+"""
+
+import fcntl
+import hashlib
+import os
+import re
+import shutil
+import subprocess
+import sys
+import sysconfig
+import venv
+from pathlib import Path
+from collections.abc import Callable
+
+from prerequisites import ros_is_sourced, unmet
+
+ROOT = Path(__file__).resolve().parents[1]
+SRC = ROOT / "src"
+VENV = ROOT / ".venv"
+PYTHON = VENV / "bin/python"
+SITE = f"lib/python{sysconfig.get_python_version()}/site-packages"
+STAMPS = VENV / "stamps"
+WORKSPACE = VENV / "workspace"
+MESSAGES = WORKSPACE / "messages/install"
+NODES = WORKSPACE / "nodes/install"
+HOOK = ROOT / "scripts/rain_venv_hook.py"
+LOCK = ROOT / "requirements" / ("ros-sourced.txt" if ros_is_sourced() else "ros-wheels.txt")
+NODE_PACKAGES = sorted(p.parent for p in SRC.glob("*/setup.py") if p.parent.name != "rain_core")
+
+
+def run(*command: object) -> None:
+    """Run a command, and show its output only if it fails."""
+    words = [str(word) for word in command]
+    done = subprocess.run(
+        words, cwd=ROOT, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, check=False
+    )
+    if done.returncode:
+        output = done.stdout.decode(errors="replace")
+        sys.exit(f"{output}\nSet-up stopped, as this command failed: {' '.join(words)}")
+
+
+def step(name: str, action: "Callable[[], None]", *inputs: object) -> str:
+    """Do `action` unless it last ended with the same inputs, of which paths count by content."""
+    described = [(str(i), i.read_bytes()) if isinstance(i, Path) else i for i in inputs]
+    digest = hashlib.sha256(repr(described).encode()).hexdigest()
+    stamp = STAMPS / name
+    if not stamp.exists() or stamp.read_text() != digest:
+        print(f"Setting up: {name}", flush=True)
+        stamp.unlink(missing_ok=True)
+        action()
+        STAMPS.mkdir(exist_ok=True)
+        stamp.write_text(digest)
+    return digest
+
+
+def create_venv() -> None:
+    """Start from an empty environment, which sees the system's packages if ROS 2 is there."""
+    venv.create(VENV, ros_is_sourced(), clear=True, symlinks=True, with_pip=True)
+    (VENV / "COLCON_IGNORE").touch()
+
+
+def install_libraries() -> None:
+    """Install exactly what the lock names."""
+    run(PYTHON, "-m", "pip", "install", "--no-deps", "--no-compile", "--requirement", LOCK)
+    # The wheels' CMake files name the include folders of the machine that built them.
+    includes = f'"{sysconfig.get_path("include")};{VENV / SITE}/numpy/_core/include"'
+    for path in VENV.glob("share/*/cmake/export_*_generator_pyExport.cmake"):
+        path.write_text(re.sub(r'"/opt/python/[^"]*"', includes, path.read_text()))
+
+
+def install_core() -> None:
+    """Install rain_core and the `rain` command so that they run from the sources."""
+    run(PYTHON, "-m", "pip", "install", "--no-deps", "--no-build-isolation", "--editable", ROOT)
+
+
+def sourced(variable: str) -> "list[str]":
+    """The folders in a search path of the sourced ROS 2, less any builds of this checkout."""
+    folders = os.environ.get(variable, "").split(os.pathsep) if ros_is_sourced() else []
+    return [folder for folder in folders if folder and ROOT not in Path(folder).parents]
+
+
+def install_hook() -> None:
+    """Let the environment's Python find ROS 2 and the packages with nothing sourced."""
+    site = VENV / SITE
+    libraries = [MESSAGES / "lib", VENV / "lib", *sorted(site.glob("ros_*.libs"))]
+    search_paths = {
+        "AMENT_PREFIX_PATH": [*map(str, (NODES, MESSAGES, VENV)), *sourced("AMENT_PREFIX_PATH")],
+        "LD_LIBRARY_PATH": [*map(str, libraries), *sourced("LD_LIBRARY_PATH")],
+    }
+    # The wheels' own hook would start Python once more, to the same end.
+    defaults = {"_ROS_WHEELS_BOOTSTRAP_COMPLETE": "1"}
+    shutil.copy(HOOK, site)
+    # The sources come first, so that they hide the copies that colcon installs.
+    lines = [*NODE_PACKAGES, MESSAGES / SITE, NODES / SITE, *sourced("PYTHONPATH")]
+    lines.append(f"import {HOOK.stem}; {HOOK.stem}.activate({search_paths!a}, {defaults!a})")
+    (site / "rain_venv.pth").write_text("".join(f"{line}\n" for line in lines))
+
+
+def colcon_build(prefix: Path, packages: "list[Path]", *options: str) -> None:
+    """Build packages afresh into `prefix`, so that nothing removed from them lives on."""
+    shutil.rmtree(prefix.parent, ignore_errors=True)
+    run(
+        *(PYTHON, "-m", "colcon", "--log-base", prefix.parent / "log", "build"),
+        *("--paths", *packages, "--build-base", prefix.parent / "build"),
+        *("--merge-install", "--install-base", prefix, *options),
+    )
+
+
+def build_messages() -> None:
+    """Generate and compile rain_msgs for the environment's Python."""
+    colcon_build(MESSAGES, [SRC / "rain_msgs"], "--cmake-args", f"-DPython3_EXECUTABLE={PYTHON}")
+
+
+def build_nodes() -> None:
+    """Install the nodes' executables and index entries, and link the launch and config folders."""
+    colcon_build(NODES, NODE_PACKAGES)
+    for folder in ("config", "launch"):
+        installed = NODES / "share/rain_bringup" / folder
+        shutil.rmtree(installed, ignore_errors=True)
+        installed.symlink_to(ROOT / folder)
+
+
+def set_up() -> None:
+    """Do every step that is due."""
+    if not (STAMPS / "libraries").exists():
+        # An interrupted pip leaves packages that look installed and are not.
+        shutil.rmtree(STAMPS, ignore_errors=True)
+    distro = os.environ.get("ROS_DISTRO") if ros_is_sourced() else None
+    base = step("venv", create_venv, str(ROOT), sys.base_prefix, sys.version, LOCK.name, distro)
+    base = step("libraries", install_libraries, base, LOCK)
+    step("core", install_core, base, ROOT / "pyproject.toml", SRC / "rain_core/package.xml")
+    paths = [sourced(name) for name in ("AMENT_PREFIX_PATH", "LD_LIBRARY_PATH", "PYTHONPATH")]
+    step("paths", install_hook, base, HOOK, Path(__file__), paths, str(NODE_PACKAGES))
+    patterns = ("CMakeLists.txt", "package.xml", "msg/*.msg", "srv/*.srv")
+    interfaces = sorted(path for p in patterns for path in (SRC / "rain_msgs").glob(p))
+    step("messages", build_messages, base, *interfaces)
+    manifests = [p / f for p in NODE_PACKAGES for f in ("package.xml", "setup.cfg", "setup.py")]
+    step("nodes", build_nodes, base, *manifests)
+
+
+def main() -> None:
+    """Check the machine, then set up, one run at a time."""
+    problems = unmet(ROOT)
+    if problems:
+        sys.exit("\n".join(problems))
+    fcntl.flock(os.open(ROOT, os.O_RDONLY), fcntl.LOCK_EX)
+    try:
+        set_up()
+    except KeyboardInterrupt:
+        sys.exit("Set-up was interrupted. Run it again to finish.")
+
+
+if __name__ == "__main__":
+    main()

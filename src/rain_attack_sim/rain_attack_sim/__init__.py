@@ -1,0 +1,1 @@
+"""The attacker and simulator nodes."""

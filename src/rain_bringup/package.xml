@@ -1,0 +1,19 @@
+<?xml version="1.0"?>
+<package format="3">
+  <name>rain_bringup</name>
+  <version>0.1.0</version>
+  <description>Launch files, configuration and start-up of the RAIN nodes</description>
+  <maintainer email="maintainers@users.noreply.rain.example">Rain maintainers</maintainer>
+  <license>Apache-2.0</license>
+
+  <exec_depend>rain_core</exec_depend>
+  <exec_depend>rain_msgs</exec_depend>
+  <exec_depend>rclpy</exec_depend>
+
+  <test_depend>python3-hypothesis</test_depend>
+  <test_depend>python3-pytest</test_depend>
+
+  <export>
+    <build_type>ament_python</build_type>
+  </export>
+</package>

@@ -1,0 +1,1 @@
+"""Launch files, configuration and start-up of the RAIN nodes."""

@@ -1,0 +1,30 @@
+"""Build rain_bringup with colcon."""
+
+from pathlib import Path
+from xml.etree import ElementTree as ET
+
+from setuptools import find_packages, setup
+
+NAME = "rain_bringup"
+
+# Both folders are links to the repository's own: colcon takes data only from inside a package.
+SHARED = [
+    (f"share/{NAME}/{path.parent}", [str(path)])
+    for folder in ("config", "launch")
+    for path in sorted(Path(folder).rglob("*"))
+    if path.is_file() and "__pycache__" not in path.parts
+]
+
+setup(
+    name=NAME,
+    version=ET.parse("package.xml").findtext("version"),
+    packages=find_packages(include=[NAME, f"{NAME}.*"]),
+    package_data={NAME: ["py.typed"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", ["package.xml"]),
+        *SHARED,
+    ],
+    extras_require={"test": ["pytest"]},
+    zip_safe=False,
+)

@@ -1,0 +1,1 @@
+"""The target and occupancy estimator nodes."""

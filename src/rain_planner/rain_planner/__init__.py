@@ -1,0 +1,1 @@
+"""The central planner node and the follower node of each robot."""

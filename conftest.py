@@ -25,8 +25,8 @@ def pytest_sessionstart(session):
     # colcon tests rain_core with only its own dependencies on the path, and ROS is not one.
     if os.environ.get("CI") != "true" or session.config.invocation_params.dir.name == "rain_core":
         return
-    for module in ("rclpy", "rain_msgs.msg"):
-        try:
-            importlib.import_module(module)
-        except ImportError as error:
-            raise pytest.UsageError(f"ROS tests may not skip with CI=true: {error}") from error
+    try:
+        importlib.import_module("rclpy")
+        importlib.import_module("rain_msgs.msg")
+    except ImportError as error:
+        raise pytest.UsageError(f"ROS tests may not skip with CI=true: {error}") from error

@@ -28,8 +28,10 @@ def unmet(root: Path) -> "list[str]":
     version = sysconfig.get_python_version()
     if version not in PYTHONS:
         return [
-            f"Python {version} is not supported: use {PYTHONS[0]} to {PYTHONS[-1]}, "
-            "as in `make setup PYTHON=python3.12`."
+            (
+                f"Python {version} is not supported: use {PYTHONS[0]} to {PYTHONS[-1]}, "
+                "as in `make setup PYTHON=python3.12`."
+            )
         ]
     problems = _missing_tools() + (_sourced_problems() if ros_is_sourced() else _wheel_problems())
     unsafe = re.search(r"""[\s:;#$'"\\]""", str(root))
@@ -62,8 +64,10 @@ def _sourced_problems() -> "list[str]":
         return []
     cause = trial.stderr.strip().rpartition("\n")[2]
     return [
-        f"ROS 2 is sourced, but {sys.executable} cannot use it ({cause}). Install its ros-base "
-        "variant and name the Python it was built for, as in `make setup PYTHON=/usr/bin/python3`."
+        (
+            f"ROS 2 is sourced, but {sys.executable} cannot use it ({cause}). Install its ros-base "
+            "variant and name the Python it was built for, as in `make setup PYTHON=/usr/bin/python3`."
+        )
     ]
 
 
@@ -73,6 +77,8 @@ def _wheel_problems() -> "list[str]":
     if recent and platform.machine() == "x86_64":
         return []
     return [
-        "No ROS 2 is sourced, and the ROS 2 wheels need x86_64 Linux with glibc 2.28 or later. "
-        "Install ROS 2 Jazzy and source its setup.bash."
+        (
+            "No ROS 2 is sourced, and the ROS 2 wheels need x86_64 Linux with glibc 2.28 or later. "
+            "Install ROS 2 Jazzy and source its setup.bash."
+        )
     ]

@@ -12,8 +12,8 @@ import subprocess
 import sys
 import sysconfig
 import venv
-from pathlib import Path
 from collections.abc import Callable
+from pathlib import Path
 
 from prerequisites import ros_is_sourced, unmet
 

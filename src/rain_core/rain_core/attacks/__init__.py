@@ -1,0 +1,1 @@
+"""Attackers, and the search for a plan's worst attack."""

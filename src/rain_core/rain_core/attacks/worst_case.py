@@ -1,0 +1,111 @@
+"""The attack that leaves least of a plan's value: by enumeration, or past a size by local search."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import chain, combinations
+
+import numpy as np
+
+from rain_core.arrays import Bools, Ints
+from rain_core.problem import Plans, Problem, SurvivorValues
+
+EXACT_LIMIT = 200_000
+"""The most attacks that are enumerated."""
+
+
+@dataclass(frozen=True)
+class WorstCase:
+    value: float
+    attack: tuple[int, ...]
+    exact: bool
+    """If not, `value` is what `attack` leaves, and a worse attack may exist."""
+
+
+def worst_case(problem: Problem, plans: Plans, alpha: int) -> WorstCase:
+    values = problem.survivor_values(plans)
+    exact = attack_count(problem, alpha) <= EXACT_LIMIT
+    if exact:
+        cases = every_attack(problem.size, alpha, problem.monotone)
+        alive = cases[int(np.argmin(values(cases)))]
+    else:
+        alive = searched_attack(values, problem.size, alpha)
+    return WorstCase(float(values(alive[None])[0]), removed(alive), exact)
+
+
+def removed(alive: Bools) -> tuple[int, ...]:
+    return tuple(np.flatnonzero(~alive).tolist())
+
+
+def attack_count(problem: Problem, alpha: int) -> int:
+    return sum(math.comb(problem.size, size) for size in _sizes(alpha, problem.monotone))
+
+
+@lru_cache(maxsize=4)
+def every_attack(team: int, alpha: int, monotone: bool) -> Bools:
+    """One row of survivors per attack. The array is shared: do not write to it."""
+    blocks = []
+    for size in _sizes(alpha, monotone):
+        count = math.comb(team, size)
+        members = np.fromiter(chain.from_iterable(combinations(range(team), size)), np.int64)
+        block = np.ones((count, team), bool)
+        np.put_along_axis(block, members.reshape(count, size), values=False, axis=1)
+        blocks.append(block)
+    return np.vstack(blocks)
+
+
+def greedy_attack(values: SurvivorValues, alive: Bools, count: int) -> Bools:
+    """Remove, `count` times, the robot whose loss lowers the value most."""
+    for _ in range(count):
+        cases = _toggled(alive, np.flatnonzero(alive))
+        alive = cases[int(np.argmin(values(cases)))]
+    return alive
+
+
+def searched_attack(values: SurvivorValues, team: int, alpha: int) -> Bools:
+    """The worst of three local minima, whose starts fail in different ways.
+
+    Removing robots one by one overlooks a target that two robots guard; sparing them one by one
+    from an empty team does not.
+    """
+    everyone = np.ones(team, bool)
+    spared = ~everyone
+    for _ in range(team - alpha):
+        cases = _toggled(spared, np.flatnonzero(~spared))
+        spared = cases[int(np.argmin(values(cases)))]
+    starts = [greedy_attack(values, everyone, alpha), spared, strongest_attack(values, team, alpha)]
+    minima = np.array([descend(values, start) for start in starts])
+    return np.array(minima[int(np.argmin(values(minima)))])
+
+
+def strongest_attack(values: SurvivorValues, team: int, alpha: int) -> Bools:
+    """Remove the robots with the highest value alone."""
+    alive = np.ones(team, bool)
+    alive[np.argsort(-values(np.eye(team, dtype=bool)), kind="stable")[:alpha]] = False
+    return alive
+
+
+def descend(values: SurvivorValues, alive: Bools) -> Bools:
+    """Swap an attacked robot for a spared one for as long as that lowers the value."""
+    lowest = values(alive[None])[0]
+    improved = bool(alive.any())
+    while improved:
+        improved = False
+        for attacked in np.flatnonzero(~alive):
+            cases = _toggled(alive, np.flatnonzero(alive))
+            cases[:, attacked] = True
+            left = values(cases)
+            if left.min() < lowest - 1e-12:
+                alive, lowest, improved = cases[int(np.argmin(left))], left.min(), True
+    return alive
+
+
+def _toggled(alive: Bools, robots: Ints) -> Bools:
+    """One copy of `alive` for each of `robots`, with that robot flipped."""
+    cases = np.tile(alive, (len(robots), 1))
+    cases[np.arange(len(robots)), robots] ^= True
+    return cases
+
+
+def _sizes(alpha: int, monotone: bool) -> range:
+    return range(alpha, alpha - 1 if monotone else -1, -1)

@@ -1,0 +1,128 @@
+"""From a file or a built-in name, and overrides, to a validated scenario."""
+
+import difflib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from rain_core.config.defaults import PRESETS, TASKS
+from rain_core.config.scenario import Scenario
+from rain_core.errors import InputError
+from rain_core.files.documents import dump_yaml, read_yaml
+from rain_core.files.validation import merge, set_dotted, validate
+from rain_core.maps.drawn import DRAWN_MAPS
+from rain_core.plugins import anchor_plugin
+
+_BUILT_IN = Path(__file__).parent.parent / "scenarios"
+_PLUGIN_KEYS = (("planner", "name"), ("planner", "problem"), ("attacker", "name"))
+
+
+def built_in_scenarios() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(_BUILT_IN.glob("*.yaml"))}
+
+
+def find_scenario(name: str | Path) -> Path:
+    """The file itself if there is one, else the built-in scenario of that name."""
+    path, known = Path(name).expanduser(), built_in_scenarios()
+    if not path.is_file() and str(name).lower() in known:
+        return known[str(name).lower()]
+    if not path.exists():
+        near = difflib.get_close_matches(str(name).lower(), known, n=1)
+        hint = f"did you mean {near[0]!r}?" if near else f"built in are {', '.join(known)}"
+        raise InputError(f"{name}: no such file or built-in scenario; {hint}")
+    return path
+
+
+def read_scenario(name: str | Path, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """Read a scenario. `overrides` has dotted keys, and paths relative to the working folder."""
+    path = find_scenario(name)
+    data = _anchor_paths(read_yaml(path), path.parent)
+    for key, value in (overrides or {}).items():
+        # A map and a size exclude each other, so the one given later wins.
+        if key in ("world.map", "world.size") and isinstance(data.get("world"), dict):
+            data["world"] = {k: v for k, v in data["world"].items() if k not in ("map", "size")}
+        try:
+            data = set_dotted(data, key, value)
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from error
+    return make_scenario(data, str(name))
+
+
+def make_scenario(data: Mapping[str, Any], source: str = "scenario") -> Scenario:
+    """Fill in the defaults and validate. `source` is what error messages call the data."""
+    given = _anchor_paths(data, Path.cwd())
+    version = given.get("version", 1)
+    if isinstance(version, int) and version > 1:
+        raise InputError(f"{source}: version: this RAIN reads version 1, not {version}; upgrade it")
+    if "landmarks" in given:
+        if "targets" in given:
+            raise InputError(f"{source}: landmarks: another word for targets; give only one")
+        given["targets"] = given.pop("landmarks")
+    scenario = validate(Scenario, _inherit(merge(_defaults(given), given)), source)
+    scenario._source = source  # noqa: SLF001
+    return scenario
+
+
+def dump_scenario(scenario: Scenario) -> str:
+    """YAML that reads back as the same mission, whatever the defaults are by then."""
+    data = scenario.model_dump(mode="json")
+    data["world"] = scenario.world.model_dump(mode="json", exclude_none=True)
+    if not isinstance(scenario.robots, int):
+        data["robots"] = [r.model_dump(mode="json", exclude_none=True) for r in scenario.robots]
+    return dump_yaml(data)
+
+
+def _defaults(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Defaults that fit what was given. What is malformed is left for validation to name."""
+    task = str(given.get("task")).strip().lower()
+    preset = str(given.get("preset")).strip().lower()
+    task, preset = task if task in TASKS else "tracking", preset if preset in PRESETS else "best"
+    defaults = merge({"task": task, "preset": preset, **TASKS[task]}, PRESETS[preset][task])
+    if {"map", "size"} & _section(given, "world").keys():
+        del defaults["world"]
+    if given.get("tracks") is not None or "targets" in given:
+        defaults.pop("targets", None)
+    horizon = _section(given, "planner").get("horizon", defaults["planner"]["horizon"])
+    horizon = int(horizon) if str(horizon).removesuffix(".0").isdecimal() else 1
+    replan = min(defaults["planner"].get("replan", horizon), horizon)
+    robots = given.get("robots", defaults["robots"])
+    team = len(robots) if isinstance(robots, list) else robots
+    alpha = max(min(defaults["alpha"], team - 1), 0) if isinstance(team, int) else 0
+    return merge(defaults, {"alpha": alpha, "planner": {"replan": max(replan, 1)}})
+
+
+def _inherit(data: dict[str, Any]) -> dict[str, Any]:
+    """Let a robot's own controls and sensor state only what differs from the team's."""
+
+    def complete(robot: Any) -> Any:
+        if not isinstance(robot, dict):
+            return robot
+        own = [key for key in ("controls", "sensor") if isinstance(robot.get(key), dict)]
+        return {**robot, **{key: merge(_section(data, key), robot[key]) for key in own}}
+
+    if isinstance(data["robots"], list):
+        return {**data, "robots": [complete(robot) for robot in data["robots"]]}
+    return data
+
+
+def _anchor_paths(given: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    def absolute(name: str) -> str:
+        return str((folder / Path(name.replace("\\", "/")).expanduser()).resolve())
+
+    data = dict(given)
+    name = _section(data, "world").get("map")
+    if isinstance(name, str):
+        drawn = name.lower() in DRAWN_MAPS
+        data = set_dotted(data, "world.map", name.lower() if drawn else absolute(name))
+    if isinstance(data.get("tracks"), str):
+        data["tracks"] = absolute(data["tracks"])
+    for section, key in _PLUGIN_KEYS:
+        name = _section(data, section).get(key)
+        if isinstance(name, str):
+            data = set_dotted(data, f"{section}.{key}", anchor_plugin(name, folder))
+    return data
+
+
+def _section(data: Mapping[str, Any], key: str) -> dict[str, Any]:
+    section = data.get(key)
+    return section if isinstance(section, dict) else {}

@@ -1,0 +1,175 @@
+"""The scenario's schema. Defaults that depend on the task or the preset are in `defaults`."""
+
+import re
+from collections import Counter
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, Field, PrivateAttr, model_validator
+
+from rain_core.errors import InputError
+from rain_core.files.validation import Settings
+
+MAX_ROBOTS = 1000
+MAX_TARGETS = 5000
+MAX_HORIZON = 200
+MAX_BUDGET = 5_000_000
+MAX_STEPS = 1_000_000
+MAX_METRES = 1e5
+
+
+def _ros_name(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,63}", name) or "__" in name:
+        raise ValueError(
+            f"ROS does not allow the name {name!r}; start with a letter and use up to 64 letters, "
+            "digits and single underscores"
+        )
+    return name
+
+
+RobotName = Annotated[str, AfterValidator(_ros_name)]
+Length = Annotated[float, Field(gt=0, le=MAX_METRES)]
+Clearance = Annotated[float, Field(ge=0, le=100)]
+Sigma = Annotated[float, Field(ge=1e-6, le=1e4)]
+Coordinate = Annotated[float, Field(ge=-1e7, le=1e7)]
+Rates = Annotated[list[Annotated[float, Field(ge=-100, le=100)]], Field(min_length=1, max_length=15)]
+
+
+class WorldSettings(Settings):
+    size: tuple[Length, Length] | None = None
+    map: str | None = None
+    wall_height: Length | None = None
+
+
+class ControlSettings(Settings):
+    linear: Rates
+    angular: Rates
+
+
+class SensorSettings(Settings):
+    range: Length
+    fov_deg: float = Field(gt=0, le=360)
+    sigma_range: Sigma
+    sigma_bearing_deg: float = Field(5.0, ge=1e-4, le=180)
+    beams: int = Field(90, ge=1, le=4096)
+
+
+class RobotSettings(Settings):
+    name: RobotName
+    pose: tuple[Coordinate, Coordinate, Coordinate]
+    controls: ControlSettings | None = None
+    sensor: SensorSettings | None = None
+    radius: Clearance | None = None
+    height: Clearance | None = None
+
+
+class TargetSettings(Settings):
+    name: str = Field(min_length=1, max_length=200)
+    position: list[Coordinate] = Field(min_length=2, max_length=3)
+
+
+class TargetModelSettings(Settings):
+    q: float = Field(0.001, ge=0, le=1e4)
+    prior_sigma_position: Sigma = 0.5
+    prior_sigma_velocity: Sigma = 0.1
+
+
+class EstimatorSettings(Settings):
+    search: bool = False
+    detection_probability: float = Field(0.95, gt=0, le=1)
+    gate: float = Field(5.0, ge=1)
+    retire_after: float | None = Field(None, gt=0)
+
+
+class PlannerSettings(Settings):
+    name: str
+    horizon: int = Field(ge=1, le=MAX_HORIZON)
+    replan: int = Field(ge=1)
+    visibility: Literal["nominal", "probabilistic"] = "nominal"
+    budget: int = Field(6000, ge=1, le=MAX_BUDGET)
+    rounds: int = Field(4, ge=0, le=1000)
+    patience: int | None = Field(None, ge=1)
+    frontiers: bool = True
+    problem: str | None = None
+    options: dict[str, Any] = Field(default_factory=dict)
+
+
+class AttackerSettings(Settings):
+    name: str = "greedy"
+
+
+class Scenario(Settings):
+    """A mission, with every default filled in. Make one with `load_scenario`."""
+
+    version: Literal[1] = 1
+    task: Literal["tracking", "mapping", "surveillance"]
+    preset: Literal["best", "paper"]
+    seed: int = Field(0, ge=0, lt=2**63)
+    steps: int = Field(ge=1, le=MAX_STEPS)
+    dt: float = Field(ge=1e-3, le=600)
+    alpha: int = Field(ge=0)
+    world: WorldSettings
+    controls: ControlSettings
+    sensor: SensorSettings
+    radius: Clearance = 0.2
+    height: Clearance = 0.0
+    separation: Clearance = 0.0
+    robots: (
+        Annotated[int, Field(ge=1, le=MAX_ROBOTS)]
+        | Annotated[list[RobotSettings], Field(min_length=1, max_length=MAX_ROBOTS)]
+    )
+    targets: (
+        Annotated[int, Field(ge=0, le=MAX_TARGETS)]
+        | Annotated[list[TargetSettings], Field(max_length=MAX_TARGETS)]
+    ) = 0
+    tracks: str | None = None
+    target_model: TargetModelSettings = TargetModelSettings()
+    estimator: EstimatorSettings = EstimatorSettings()
+    planner: PlannerSettings
+    attacker: AttackerSettings = AttackerSettings()
+
+    _source: str = PrivateAttr("scenario")
+
+    @property
+    def robot_names(self) -> tuple[str, ...]:
+        if isinstance(self.robots, int):
+            return tuple(f"r{index}" for index in range(self.robots))
+        return tuple(robot.name for robot in self.robots)
+
+    def mistake(self, key: str, message: str) -> InputError:
+        """The error for a key that turns out wrong once its files and names are looked up."""
+        return InputError(f"{self._source}: {key}: {message}")
+
+    @model_validator(mode="after")
+    def _check_team(self) -> "Scenario":
+        team, planner = len(self.robot_names), self.planner
+        if self.alpha > team:
+            raise ValueError(f"alpha: {self.alpha} is above the team size; use 0 to {team}")
+        if planner.replan > planner.horizon:
+            raise ValueError(
+                f"planner.replan: {planner.replan} is above the horizon; "
+                f"use 1 to {planner.horizon}, or raise planner.horizon"
+            )
+        for key, entries in (("robots", self.robots), ("targets", self.targets)):
+            names = Counter(entry.name for entry in ([] if isinstance(entries, int) else entries))
+            for name, count in names.items():
+                if count > 1:
+                    raise ValueError(f"{key}: the name {name!r} is repeated; give each its own")
+        return self
+
+    @model_validator(mode="after")
+    def _check_task(self) -> "Scenario":
+        if (self.world.size is None) == (self.world.map is None):
+            raise ValueError("world: give either size or map")
+        if self.tracks is not None and self.task != "tracking":
+            raise ValueError(f"tracks: {self.task} has no moving targets; remove the key")
+        if self.targets and self.task == "mapping":
+            raise ValueError("targets: mapping has none; remove the key")
+        if self.targets and self.tracks is not None:
+            raise ValueError("targets: the tracks file names the targets; give only one of the two")
+        if not self.targets and self.task == "surveillance":
+            raise ValueError("targets: surveillance needs at least one landmark")
+        if self.task == "tracking" and not isinstance(self.targets, int):
+            for index, target in enumerate(self.targets):
+                if len(target.position) > 2:
+                    raise ValueError(f"targets[{index}].position: tracking is planar; give [x, y]")
+        return self

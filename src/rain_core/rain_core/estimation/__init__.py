@@ -1,0 +1,1 @@
+"""Filters that turn observations into beliefs."""

@@ -1,0 +1,181 @@
+"""The planner and the attacker that a scenario names, as both the loop and the nodes run them."""
+
+import math
+import time as clock
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from rain_core.arrays import Floats
+from rain_core.attacks.attackers import ATTACKERS
+from rain_core.attacks.worst_case import worst_case
+from rain_core.config.scenario import Scenario
+from rain_core.config.streams import random_stream
+from rain_core.errors import InputError, RainError
+from rain_core.mission.plan_report import PlanReport
+from rain_core.models.beliefs import Belief
+from rain_core.planning.maximin import maximin
+from rain_core.planning.team import PlannerContext, TeamPlanner, coordinate_descent, rtp
+from rain_core.plugins import find_plugin
+from rain_core.problem import Plans, Problem, Situation
+from rain_core.tasks.base import Task
+
+PLANNERS: dict[str, TeamPlanner] = {
+    "coordinate-descent": coordinate_descent,
+    "rtp": rtp,
+    "maximin": maximin,
+}
+ProblemFactory = Callable[[Task, Belief, Situation], Problem]
+_Plugin = TypeVar("_Plugin")
+_EMPTY_PLANS_TO_FINISH = 2
+"""One empty search is not final: the next scan may open a way."""
+
+
+def _named(
+    scenario: Scenario, key: str, name: str, group: str, built_in: Mapping[str, _Plugin]
+) -> _Plugin:
+    try:
+        return find_plugin(name, group, built_in)
+    except InputError as error:
+        raise scenario.mistake(key, str(error)) from error
+
+
+class Agent:
+    """Builds problems. `alpha` may be changed between plans."""
+
+    def __init__(self, task: Task) -> None:
+        self.task = task
+        self.alpha = task.scenario.alpha
+        self._robots = {robot.name: robot for robot in task.site.robots}
+        self._factory: ProblemFactory = type(task).make_problem
+        if name := task.scenario.planner.problem:
+            built_in: dict[str, ProblemFactory] = {}
+            self._factory = _named(task.scenario, "planner.problem", name, "rain.problems", built_in)
+
+    def situation(self, time: float, poses: Mapping[str, Floats]) -> Situation:
+        """The robots in `poses`, in the scenario's order."""
+        scenario = self.task.scenario
+        robots = tuple(robot for name, robot in self._robots.items() if name in poses)
+        starts = np.array([poses[robot.name] for robot in robots], np.float64).reshape(-1, 3)
+        horizon = scenario.planner.horizon
+        return Situation(time, robots, starts, scenario.dt, horizon, scenario.separation)
+
+    def revisit(self, belief: Belief, report: PlanReport) -> tuple[Problem, Plans]:
+        """The problem that a plan answered, and its trajectories."""
+        situation = self.situation(report.time, dict(zip(report.robots, report.starts, strict=True)))
+        problem = self._factory(self.task, belief, situation)
+        controls = dict(zip(report.robots, report.controls, strict=True))
+        names = [robot.name for robot in situation.robots]
+        return problem, {i: problem.trajectory(i, controls[name]) for i, name in enumerate(names)}
+
+
+class MissionPlanner(Agent):
+    def __init__(self, task: Task) -> None:
+        super().__init__(task)
+        self.use(task.scenario.planner.name)
+        self._last: PlanReport | None = None
+        self._empty_plans = 0
+
+    def use(self, name: str) -> None:
+        """Switch to another team planner; InputError if there is none of that name."""
+        self._plan = _named(self.task.scenario, "planner.name", name, "rain.planners", PLANNERS)
+        self.name = name
+
+    def warm_up(self) -> None:
+        """Compile or load every kernel of a mission, so that no plan's time includes that."""
+        simulator, estimator = self.task.make_simulator(), self.task.make_estimator()
+        simulator.move(np.zeros((len(simulator.poses), 2)), self.task.scenario.dt)
+        estimator.update(simulator.time, simulator.observe()[:2], ())
+        poses = dict(zip(list(self._robots)[:2], simulator.poses, strict=False))
+        situation = replace(self.situation(simulator.time, poses), deadline=0.0)
+        problem = self._factory(self.task, estimator.belief(), situation)
+        plans = rtp(problem, 1, PlannerContext()).trajectories
+        alive = np.ones((1, problem.size), bool)
+        problem.hedged_trajectory(0, plans, alive, problem.survivor_scores(plans)(alive) + 1.0)
+
+    def plan(
+        self,
+        step: int,
+        time: float,
+        belief: Belief,
+        poses: Mapping[str, Floats],
+        *,
+        parked: Floats | None = None,
+        deadline: float = math.inf,
+    ) -> PlanReport:
+        """Plan for the robots in `poses`, from where they are at `time`.
+
+        `parked` holds the (x, y) of absent robots; `deadline` is a `time.monotonic()`.
+        """
+        started = clock.perf_counter()
+        scenario = self.task.scenario
+        situation = replace(
+            self.situation(time, poses),
+            parked=np.zeros((0, 2)) if parked is None else parked,
+            remaining=self._remaining(time),
+            deadline=deadline,
+        )
+        problem = self._factory(self.task, belief, situation)
+        alpha = min(self.alpha, problem.size)
+        rng = random_stream(scenario.seed, "planner", step)
+        context = PlannerContext(rng, scenario.planner.rounds, scenario.planner.options)
+        plan = self._plan(problem, alpha, context)
+        seconds = clock.perf_counter() - started
+        controls = self._checked_controls(plan.trajectories, situation)
+        worst = worst_case(problem, plan.trajectories, alpha)
+        self._empty_plans = self._empty_plans + 1 if problem.exhausted else 0
+        names = tuple(robot.name for robot in situation.robots)
+        self._last = PlanReport(
+            step=step,
+            time=time,
+            dt=situation.dt,
+            robots=names,
+            starts=situation.poses,
+            controls=controls,
+            bait=tuple(names[robot] for robot in plan.bait),
+            value=float(problem.value(plan.trajectories)),
+            worst_value=worst.value,
+            worst_attack=tuple(names[robot] for robot in worst.attack),
+            exact=worst.exact,
+            seconds=seconds,
+            finished=self._empty_plans >= _EMPTY_PLANS_TO_FINISH,
+        )
+        return self._last
+
+    def _remaining(self, time: float) -> dict[str, Floats]:
+        if self._last is None:
+            return {}
+        done = max(round((time - self._last.time) / self._last.dt), 0)
+        return dict(zip(self._last.robots, self._last.controls[:, done:], strict=True))
+
+    def _checked_controls(self, plans: Plans, situation: Situation) -> Floats:
+        """A user's planner must not be able to send robots nonsense."""
+        for index, robot in enumerate(situation.robots):
+            controls = plans[index].controls if index in plans else np.zeros(0)
+            if controls.shape != (situation.horizon, 2) or not np.isfinite(controls).all():
+                raise RainError(
+                    f"planner {self.name}: {robot.name} needs {situation.horizon} finite "
+                    "controls (v, w)"
+                )
+        return np.array([plans[index].controls for index in range(len(situation.robots))])
+
+
+class MissionAttacker(Agent):
+    def __init__(self, task: Task) -> None:
+        super().__init__(task)
+        self.name = task.scenario.attacker.name
+        self._attack = _named(task.scenario, "attacker.name", self.name, "rain.attackers", ATTACKERS)
+
+    def choose(self, belief: Belief, report: PlanReport) -> tuple[str, ...]:
+        """The robots to blind until the next plan."""
+        problem, plans = self.revisit(belief, report)
+        alpha = min(self.alpha, problem.size)
+        rng = random_stream(self.task.scenario.seed, "attacker", report.step)
+        attack = sorted(set(self._attack(problem, plans, alpha, rng)))
+        if len(attack) > alpha or not set(attack) <= set(plans):
+            raise RainError(
+                f"attacker {self.name}: {attack} is not up to {alpha} of the robots' indices"
+            )
+        return tuple(problem.situation.robots[robot].name for robot in attack)

@@ -1,0 +1,1 @@
+"""Robots, sensors and targets: how they move and what they measure."""

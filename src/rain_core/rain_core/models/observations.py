@@ -1,0 +1,45 @@
+"""What robots report, and what the simulator alone knows."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rain_core.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    robot: str
+    time: float
+    """Seconds on the mission's clock."""
+    pose: Floats
+    """The sensor's (x, y, yaw) in the map."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sightings(Observation):
+    """Everything in view, which may be nothing. A range-only sensor's bearings are ignored."""
+
+    targets: tuple[str, ...]
+    ranges: Floats
+    bearings: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Scan(Observation):
+    """The fields of sensor_msgs/LaserScan, with their meaning and their single precision."""
+
+    angle_min: float
+    angle_increment: float
+    range_min: float
+    range_max: float
+    ranges: NDArray[np.float32]
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """Where the targets that are present really are: one row (x, y) each."""
+
+    names: tuple[str, ...] = ()
+    positions: Floats = field(default_factory=lambda: np.zeros((0, 2)))

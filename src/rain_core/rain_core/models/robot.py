@@ -1,0 +1,38 @@
+"""What a robot is: its controls, its body and its sensor."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from rain_core.arrays import Floats
+
+
+class Sensor(NamedTuple):
+    """Lengths in m, angles in rad. The sigmas hold at full range; `beams` is for scanners."""
+
+    range: float
+    half_fov: float
+    sigma_range: float
+    sigma_bearing: float
+    height: float = 0.0
+    beams: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Robot:
+    name: str
+    controls: Floats
+    """One row (v, w) per motion primitive."""
+    sensor: Sensor
+    radius: float = 0.0
+
+    @property
+    def top_speed(self) -> float:
+        return float(np.abs(self.controls[:, 0]).max())
+
+    @property
+    def last_resorts(self) -> Floats:
+        """Stopping and turning in place, allowed only where every control would collide."""
+        rates = dict.fromkeys([0.0, *self.controls[:, 1].tolist()])
+        return np.array([(0.0, rate) for rate in rates])

@@ -1,0 +1,130 @@
+"""The planning problem: all that team planners and attackers know of a task."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from rain_core.arrays import Bools, Floats
+from rain_core.models.collision import TRAFFIC_SAMPLES, Traffic
+from rain_core.models.motion import rollout
+from rain_core.models.robot import Robot
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    controls: Floats
+    """One row (v, w) per step."""
+    poses: Floats
+    """The (x, y, yaw) after each control."""
+
+
+Plans = Mapping[int, Trajectory]
+"""Trajectories by the robot's index in the problem."""
+SurvivorValues = Callable[[Bools], Floats]
+"""Maps rows of `alive[case, robot]` to the value that each case leaves."""
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    """The team at the moment when a plan starts."""
+
+    time: float
+    robots: tuple[Robot, ...]
+    poses: Floats
+    dt: float
+    horizon: int
+    separation: float = 0.0
+    """The least distance between robots' centres in m; 0 lets them overlap."""
+    parked: Floats = field(default_factory=lambda: np.zeros((0, 2)))
+    """Where robots stand that take no part in the plan."""
+    remaining: Mapping[str, Floats] = field(default_factory=dict)
+    """By name, the controls that are left of the last plan: a warm start."""
+    deadline: float = math.inf
+    """The `time.monotonic()` after which a search returns the best that it has."""
+
+
+class Problem(ABC):
+    """Answers two questions: `best_trajectory` and `value`. The rest has working defaults."""
+
+    monotone = True
+    """Whether one more robot never lowers the value, so that attacks always take alpha robots."""
+
+    def __init__(self, situation: Situation) -> None:
+        self.situation = situation
+        self.size = len(situation.robots)
+
+    @abstractmethod
+    def best_trajectory(self, robot: int, teammates: Plans, avoid: Plans) -> Trajectory:
+        """The trajectory that adds most to `teammates`, and keeps its distance from `avoid`."""
+
+    @abstractmethod
+    def value(self, plans: Plans) -> float:
+        """J of the robots in `plans`; 0 for none."""
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether nothing is left to learn, however far the robots go."""
+        return False
+
+    def survivor_values(self, plans: Plans) -> SurvivorValues:
+        """J of many subsets of one team plan. Override it where subsets can share work."""
+        known: dict[bytes, float] = {}
+
+        def value_of(alive: Bools) -> float:
+            key = alive.tobytes()
+            if key not in known:
+                known[key] = self.value({i: plan for i, plan in plans.items() if alive[i]})
+            return known[key]
+
+        return lambda cases: np.array([value_of(alive) for alive in cases])
+
+    def survivor_scores(self, plans: Plans) -> SurvivorValues:
+        """What planners improve: J, plus any reward for what lies beyond the horizon."""
+        return self.survivor_values(plans)
+
+    def hedged_trajectory(
+        self, robot: int, plans: Plans, alive: Bools, weights: Floats
+    ) -> Trajectory:
+        """A new trajectory for `robot`, good on weighted average over the cases in `alive`.
+
+        This default answers the heaviest case alone.
+        """
+        others = {i: plan for i, plan in plans.items() if i != robot}
+        survivors = alive[int(np.argmax(weights))]
+        return self.best_trajectory(robot, {i: others[i] for i in others if survivors[i]}, others)
+
+    def trajectory(self, robot: int, controls: Floats) -> Trajectory:
+        """Where `controls` take a robot."""
+        controls = np.array(controls, np.float64, order="C").reshape(-1, 2)
+        start = self.situation.poses[robot]
+        return Trajectory(controls, rollout(start, controls, self.situation.dt, 1))
+
+    def standstill(self, robot: int) -> Trajectory:
+        """Staying put, which `traffic` keeps possible for every robot."""
+        return self.trajectory(robot, np.zeros((self.situation.horizon, 2)))
+
+    def traffic(self, robot: int, avoid: Plans) -> Traffic:
+        """The robots to stay away from. Those without a plan yet are taken to stand still."""
+        now = self.situation
+        shape = (now.horizon, TRAFFIC_SAMPLES, 2)
+        if now.separation == 0.0:
+            return Traffic(np.zeros((0, *shape)), np.zeros(0), 0.0)
+        speed = max(member.top_speed for member in now.robots)
+        starts = np.vstack([now.poses[:, :2], now.parked])
+        gaps = np.linalg.norm(starts - starts[robot], axis=1)
+        # Between two samples robots can pass a little closer than at either.
+        interval = now.dt / TRAFFIC_SAMPLES
+        swerve = max(np.abs(member.controls.prod(axis=1)).max() for member in now.robots)
+        wanted = math.hypot(now.separation, speed * interval) + swerve * interval**2 / 4
+        near = np.flatnonzero(gaps < wanted + 2 * speed * now.dt * now.horizon)
+        near = near[near != robot]
+        positions = np.empty((len(near), *shape))
+        for row, other in enumerate(near.tolist()):
+            positions[row] = starts[other]
+            if other in avoid:
+                path = rollout(now.poses[other], avoid[other].controls, now.dt, TRAFFIC_SAMPLES)
+                positions[row] = path[:, :2].reshape(shape)
+        return Traffic(positions, np.minimum(wanted, gaps[near] - 1e-9), 2 * speed * now.dt)

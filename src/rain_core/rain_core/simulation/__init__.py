@@ -1,0 +1,1 @@
+"""Ground truth: the robots, the targets and what sensors make of them."""

@@ -1,0 +1,1 @@
+"""Tracking, mapping and surveillance: each a world, an estimator and a problem."""

@@ -1,0 +1,49 @@
+"""What the mission loop and the nodes need of a task."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+
+from rain_core.arrays import Floats
+from rain_core.config.scenario import Scenario
+from rain_core.estimation.base import Estimator
+from rain_core.models.beliefs import Belief
+from rain_core.models.observations import Truth
+from rain_core.problem import Problem, Situation
+from rain_core.simulation.simulator import Simulator, World
+from rain_core.tasks.site import Site
+
+
+class Task(ABC):
+    """Holds no mission state: every node builds its own from the scenario, and they agree."""
+
+    senses_at_start = False
+    """Whether robots observe once before the first plan, when nobody is attacked yet."""
+
+    def __init__(self, scenario: Scenario, site: Site) -> None:
+        self.scenario = scenario
+        self.site = site
+
+    @abstractmethod
+    def make_world(self) -> World:
+        """Ground truth at the start."""
+
+    @abstractmethod
+    def make_estimator(self) -> Estimator:
+        """An estimator that holds the prior."""
+
+    @abstractmethod
+    def make_problem(self, belief: Belief, situation: Situation) -> Problem:
+        """The problem for a belief, which may be older than the situation."""
+
+    @abstractmethod
+    def measure(self, truth: Truth, belief: Belief) -> dict[str, float]:
+        """The figures of one step; NaN where one is undefined."""
+
+    @abstractmethod
+    def summarise(self, series: Mapping[str, Floats]) -> dict[str, float]:
+        """The mission's metrics from `measure` at steps 0, 1, ..."""
+
+    def make_simulator(self) -> Simulator:
+        site = self.site
+        terrains = [site.terrain_for(robot) for robot in site.robots]
+        return Simulator(self.make_world(), site.robots, terrains, site.starts)

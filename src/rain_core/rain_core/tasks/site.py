@@ -1,0 +1,153 @@
+"""A scenario's arena, and the team and the targets placed in it."""
+
+import math
+from collections.abc import Callable
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+from scipy import ndimage
+
+from rain_core.arrays import Floats
+from rain_core.config.scenario import RobotSettings, Scenario
+from rain_core.config.streams import random_stream
+from rain_core.errors import InputError
+from rain_core.maps.drawn import DRAWN_MAPS
+from rain_core.maps.grid import Grid
+from rain_core.maps.nav2 import load_map
+from rain_core.maps.terrain import (
+    Terrain,
+    edge_distance,
+    from_local,
+    is_open,
+    open_terrain,
+    wall_distance,
+    walled_terrain,
+)
+from rain_core.models.collision import WALL_MARGIN
+from rain_core.models.motion import snap_yaw
+from rain_core.models.robot import Robot, Sensor
+
+_PLACEMENT_TRIES = 1000
+
+
+def read_world_map(scenario: Scenario) -> Grid | None:
+    """The scenario's map; None for an open arena."""
+    name = scenario.world.map
+    if name is None:
+        return None
+    try:
+        return DRAWN_MAPS[name]() if name in DRAWN_MAPS else load_map(Path(name))
+    except InputError as error:
+        raise scenario.mistake("world.map", str(error)) from error
+
+
+class Site:
+    """Raises InputError for a robot or a target that does not fit where the scenario puts it."""
+
+    def __init__(self, scenario: Scenario, grid: Grid | None) -> None:
+        self.scenario = scenario
+        self.grid = grid
+        if grid is None:
+            assert scenario.world.size is not None
+            self.terrain = open_terrain(*scenario.world.size)
+        else:
+            self.terrain = walled_terrain(~grid.free, grid.resolution, grid.origin)
+        listed = scenario.robots
+        if isinstance(listed, int):
+            listed = [RobotSettings(name=name, pose=(0, 0, 0)) for name in scenario.robot_names]
+        self.robots = tuple(_make_robot(scenario, entry) for entry in listed)
+        placed = isinstance(scenario.robots, int)
+        self.starts = self._place_robots() if placed else np.array([e.pose for e in listed])
+        self.starts[:, 2] = [snap_yaw(yaw) for yaw in self.starts[:, 2]]
+        self._check_robots()
+
+    def terrain_for(self, robot: Robot) -> Terrain:
+        """The arena as one robot meets it: from above the walls, it is open."""
+        walls = self.scenario.world.wall_height
+        flies = walls is not None and robot.sensor.height > walls
+        return self.terrain.without_walls() if flies else self.terrain
+
+    def place_targets(self, prefix: str) -> tuple[tuple[str, ...], Floats]:
+        """The targets' names and their (x, y, z), as listed or placed by the seed."""
+        targets = self.scenario.targets
+        if isinstance(targets, int):
+            draw = self._sampler("targets")
+            positions = np.array([(*draw(), 0.0) for _ in range(targets)]).reshape(-1, 3)
+            return tuple(f"{prefix}{index}" for index in range(targets)), positions
+        positions = np.array([[*target.position, 0.0][:3] for target in targets]).reshape(-1, 3)
+        terrains = [self.terrain]
+        if self.scenario.task == "surveillance":
+            terrains = [self.terrain_for(robot) for robot in self.robots]
+        for index, (x, y, _) in enumerate(positions):
+            if not any(is_open(terrain, x, y) for terrain in terrains):
+                raise self._misplaced(f"targets[{index}].position", targets[index].name, x, y)
+        return tuple(target.name for target in targets), positions
+
+    def _check_robots(self) -> None:
+        for index, (robot, (x, y, _)) in enumerate(zip(self.robots, self.starts, strict=True)):
+            terrain = self.terrain_for(robot)
+            needed = robot.radius if terrain.has_walls else 0.0
+            if not is_open(terrain, x, y) or wall_distance(terrain, x, y, needed + 0.01) < needed:
+                raise self._misplaced(f"robots[{index}].pose", robot.name, x, y)
+            gaps = np.linalg.norm(self.starts[:index, :2] - (x, y), axis=1)
+            if index and gaps.min() < self.scenario.separation:
+                raise self.scenario.mistake(
+                    f"robots[{index}].pose",
+                    f"{robot.name} starts {gaps.min():.2f} m from "
+                    f"{self.robots[gaps.argmin()].name}; move it, or lower separation",
+                )
+
+    def _misplaced(self, key: str, name: str, x: float, y: float) -> InputError:
+        outside = edge_distance(self.terrain, x, y) < 0
+        where = "is outside the world" if outside else "is inside a wall or touches one"
+        return self.scenario.mistake(key, f"{name} at ({x:g}, {y:g}) {where}; move it to free space")
+
+    def _place_robots(self) -> Floats:
+        draw = self._sampler("robots")
+        poses = np.zeros((len(self.robots), 3))
+        for index in range(len(poses)):
+            for _ in range(_PLACEMENT_TRIES):
+                poses[index, :2] = draw()
+                gaps = np.linalg.norm(poses[:index, :2] - poses[index, :2], axis=1)
+                if (gaps >= 1.1 * self.scenario.separation).all():
+                    break
+            else:
+                raise self.scenario.mistake("robots", "no room; use fewer, or lower separation")
+        headings = random_stream(self.scenario.seed, "headings")
+        poses[:, 2] = headings.uniform(-math.pi, math.pi, len(poses))
+        return poses
+
+    def _sampler(self, key: str) -> Callable[[], tuple[float, float]]:
+        """Draws points evenly from the largest region that a robot can drive through."""
+        rng, terrain = random_stream(self.scenario.seed, f"place {key}"), self.terrain
+        if not terrain.has_walls:
+            return lambda: (rng.uniform(0, terrain.width), rng.uniform(0, terrain.height))
+        roomy = terrain.clearance >= max(robot.radius for robot in self.robots) + WALL_MARGIN
+        regions, count = ndimage.label(roomy)
+        if not count:
+            raise self.scenario.mistake(key, "the map has no free space that fits a robot's radius")
+        cells = np.argwhere(regions == 1 + np.bincount(regions.ravel())[1:].argmax())
+
+        def draw() -> tuple[float, float]:
+            v, u = (cells[rng.integers(len(cells))] + 0.5) * terrain.resolution
+            return from_local(terrain, u, v)
+
+        return draw
+
+
+def _make_robot(scenario: Scenario, entry: RobotSettings) -> Robot:
+    controls, sensor = entry.controls or scenario.controls, entry.sensor or scenario.sensor
+    return Robot(
+        entry.name,
+        np.array(list(dict.fromkeys(product(controls.linear, controls.angular))), np.float64),
+        Sensor(
+            float(sensor.range),
+            math.radians(sensor.fov_deg) / 2,
+            float(sensor.sigma_range),
+            math.radians(sensor.sigma_bearing_deg),
+            float(scenario.height if entry.height is None else entry.height),
+            sensor.beams,
+        ),
+        float(scenario.radius if entry.radius is None else entry.radius),
+    )

@@ -34,7 +34,7 @@ def unmet(root: Path) -> "list[str]":
             )
         ]
     problems = _missing_tools() + (_sourced_problems() if ros_is_sourced() else _wheel_problems())
-    unsafe = re.search(r"""[\s:;#$'"\\]""", str(root))
+    unsafe = re.search(r"""[^!-~]|[:;#$'"\\]""", str(root))
     if unsafe:
         problems.append(
             f"The path {root} contains {unsafe.group()!r}, which ROS 2's build tools and search "

@@ -1,0 +1,1 @@
+"""Occupancy grids, their geometry and their files."""

@@ -66,7 +66,7 @@ def _sourced_problems() -> "list[str]":
     return [
         (
             f"ROS 2 is sourced, but {sys.executable} cannot use it ({cause}). Install its ros-base "
-            "variant and name the Python it was built for, as in `make setup PYTHON=/usr/bin/python3`."
+            "variant and name its Python, as in `make setup PYTHON=/usr/bin/python3`."
         )
     ]
 

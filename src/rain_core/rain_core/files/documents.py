@@ -103,9 +103,7 @@ class _Dumper(yaml.SafeDumper):
 
 for _name, _pattern in _SCALARS.items():
     for _class in (_Loader, _Dumper):
-        _class.add_implicit_resolver(  # type: ignore[no-untyped-call]
-            _TAG + _name, re.compile(rf"(?:{_pattern})\Z"), None
-        )
+        _class.add_implicit_resolver(_TAG + _name, re.compile(rf"(?:{_pattern})\Z"), None)
 
 
 def parse_yaml(text: str, source: str) -> Any:

@@ -41,7 +41,8 @@ def save_archive(
     path: Path, kind: str, version: int, header: dict[str, Any], arrays: Arrays
 ) -> None:
     """Atomically write a compressed `.npz` of `arrays`, with a JSON header beside them."""
-    envelope = json.dumps({"kind": kind, "version": version, "header": header})
+    # The names are listed because a damaged zip directory can lose members without an error.
+    envelope = json.dumps({"kind": kind, "version": version, "header": header, "arrays": [*arrays]})
     with _replacing(path) as file, zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
         with archive.open(_HEADER, "w") as member:
             member.write(envelope.encode())
@@ -73,9 +74,8 @@ def load_archive(path: Path, kind: str, newest_version: int) -> tuple[int, dict[
                     f"{newest_version}; upgrade RAIN"
                 )
             arrays = {
-                member.filename.removesuffix(".npy"): _read_array(archive, member)
-                for member in members
-                if member.filename != _HEADER
+                name: _read_array(archive, archive.getinfo(f"{name}.npy"))
+                for name in dict.fromkeys(envelope["arrays"])
             }
             return envelope["version"], dict(envelope["header"]), arrays
     except InputError:

@@ -60,7 +60,7 @@ def merge(base: Mapping[str, Any], override: Mapping[str, Any]) -> dict[str, Any
 
 
 def set_dotted(data: Mapping[str, Any], key: str, value: Any) -> dict[str, Any]:
-    """`data` with `value` at a key such as `planner.horizon`, `robots.0.pose` or `robots[0].pose`."""
+    """A copy with `value` at a key like `planner.horizon`, `robots.0.pose` or `robots[0].pose`."""
     parts = re.findall(r"[^.\[\]]+", key)
     if not _DOTTED.fullmatch(key) or len(parts) > MAX_DEPTH:
         raise InputError(f"{excerpt(key)} is not a key; write it like robots[0].sensor.range")

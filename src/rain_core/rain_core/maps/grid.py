@@ -44,7 +44,7 @@ class Grid:
 
     def to_cells(self, points: ArrayLike) -> Floats:
         """World points `(..., 2)` as continuous (column, row); the floor is the cell's index."""
-        offsets = np.asarray(points, dtype=np.float64) - self.origin[:2]
+        offsets: Floats = np.asarray(points, dtype=np.float64) - self.origin[:2]
         return offsets @ self._rotation() / self.resolution
 
     def to_world(self, coordinates: ArrayLike) -> Floats:

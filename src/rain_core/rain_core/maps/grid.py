@@ -44,8 +44,8 @@ class Grid:
 
     def to_cells(self, points: ArrayLike) -> Floats:
         """World points `(..., 2)` as continuous (column, row); the floor is the cell's index."""
-        offsets: Floats = np.asarray(points, dtype=np.float64) - self.origin[:2]
-        return offsets @ self._rotation() / self.resolution
+        offsets = np.asarray(points, dtype=np.float64) - self.origin[:2]
+        return np.asarray(offsets @ self._rotation() / self.resolution)
 
     def to_world(self, coordinates: ArrayLike) -> Floats:
         """The inverse of `to_cells`; a cell's centre is at its (column, row) plus one half."""

@@ -45,12 +45,12 @@ class Grid:
     def to_cells(self, points: ArrayLike) -> Floats:
         """World points `(..., 2)` as continuous (column, row); the floor is the cell's index."""
         offsets = np.asarray(points, dtype=np.float64) - self.origin[:2]
-        return np.asarray(offsets @ self._rotation() / self.resolution)
+        return offsets @ self._rotation() / self.resolution
 
     def to_world(self, coordinates: ArrayLike) -> Floats:
         """The inverse of `to_cells`; a cell's centre is at its (column, row) plus one half."""
         offsets = np.asarray(coordinates, dtype=np.float64) * self.resolution
-        return offsets @ self._rotation().T + np.array(self.origin[:2])
+        return np.asarray(offsets @ self._rotation().T + self.origin[:2])
 
     def _rotation(self) -> Floats:
         cos, sin = math.cos(self.origin[2]), math.sin(self.origin[2])

@@ -1,0 +1,202 @@
+"""The commands that plan, run and draw one mission."""
+
+import importlib
+import json
+import math
+import sys
+from contextlib import redirect_stdout
+from enum import Enum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from rain_core.cli import options
+from rain_core.cli.stopping import stop_on_signal
+from rain_core.errors import InputError, RainError
+
+if TYPE_CHECKING:
+    from rain_core.mission.plan_report import PlanReport
+
+
+class Backend(str, Enum):
+    """What moves the robots."""
+
+    SIM = "sim"
+    GAZEBO = "gazebo"
+    REAL = "real"
+
+
+def run(
+    name: options.ScenarioName,
+    planner: options.Planner = None,
+    attacker: options.Attacker = None,
+    preset: options.Preset = None,
+    alpha: options.Alpha = None,
+    seed: options.Seed = None,
+    steps: options.Steps = None,
+    assignments: options.Assignments = None,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+    no_animation: options.NoAnimation = False,
+) -> None:
+    """Run a mission in one process, without ROS.
+
+    Ctrl-C ends it early and keeps the results so far.
+    """
+    scenario = options.chosen_scenario(
+        name, planner, attacker, preset, alpha, seed, steps, assignments
+    )
+    from rain_core.mission.loop import Mission
+    from rain_core.report.console import note, print_metrics, progress_bar
+    from rain_core.report.results import keeping_results
+
+    # What a plugin prints must not end up among the results.
+    with redirect_stdout(sys.stderr):
+        mission = Mission(scenario)
+        with (
+            stop_on_signal() as stop,
+            keeping_results(mission.recording, out, overwrite, animation=not no_animation),
+            progress_bar(scenario.task, scenario.steps) as show,
+        ):
+            while not (mission.done or stop.exit_code):
+                mission.advance()
+                show(mission.step)
+    if mission.step < scenario.steps:
+        cause = "Nothing is left to explore" if mission.done else "Interrupted"
+        note(f"{cause} after {mission.step} of {scenario.steps} steps.")
+    print_metrics(mission.recording.metrics(), as_json=as_json)
+    if out is not None:
+        note(f"Results are in {out}")
+    raise typer.Exit(stop.exit_code)
+
+
+def up(
+    name: options.ScenarioName,
+    planner: options.Planner = None,
+    attacker: options.Attacker = None,
+    preset: options.Preset = None,
+    alpha: options.Alpha = None,
+    seed: options.Seed = None,
+    steps: options.Steps = None,
+    assignments: options.Assignments = None,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+    no_animation: options.NoAnimation = False,
+    backend: Annotated[
+        Backend, typer.Option(case_sensitive=False, help="What moves the robots. Default: sim.")
+    ] = Backend.SIM,
+    fleet: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The robots' topics and limits.")
+    ] = None,
+    nodes: Annotated[
+        str, typer.Option(metavar="A,B", help="Start only these nodes on this computer.")
+    ] = "",
+    rviz: Annotated[bool, typer.Option("--rviz", help="Open rviz too.")] = False,
+    rate: Annotated[
+        float | None,
+        typer.Option(help="Simulated seconds per second. Default: as fast as possible."),
+    ] = None,
+    network: Annotated[
+        bool, typer.Option("--network", help="Let other computers reach the nodes.")
+    ] = False,
+) -> None:
+    """Run a mission as ROS 2 nodes."""
+    if rate is not None and not 0 < rate < math.inf:
+        raise InputError(f"--rate: {rate} is not a speed; use a number above 0, 1 for real time")
+    scenario = options.chosen_scenario(
+        name, planner, attacker, preset, alpha, seed, steps, assignments
+    )
+    try:
+        bringup = importlib.import_module("rain_bringup.up")
+    except ImportError as error:
+        raise RainError(
+            f"rain up needs ROS 2 and RAIN's nodes ({error}). In a checkout, run `make setup` and "
+            "use .venv/bin/rain; or source your workspace; or use `rain run`, which needs no ROS."
+        ) from error
+    code = bringup.up(
+        scenario,
+        out=out,
+        overwrite=overwrite,
+        animation=not no_animation,
+        as_json=as_json,
+        backend=backend.value,
+        fleet=fleet,
+        nodes=tuple(node.strip().lower() for node in nodes.split(",") if node.strip()),
+        rviz=rviz,
+        rate=rate,
+        network=network,
+    )
+    raise typer.Exit(code)
+
+
+def plan(
+    name: options.ScenarioName,
+    planner: options.Planner = None,
+    attacker: options.Attacker = None,
+    preset: options.Preset = None,
+    alpha: options.Alpha = None,
+    seed: options.Seed = None,
+    steps: options.Steps = None,
+    assignments: options.Assignments = None,
+    as_json: options.Json = False,
+    with_bounds: Annotated[
+        bool, typer.Option("--bounds", help="Add the curvatures and the paper's bounds.")
+    ] = False,
+) -> None:
+    """Make one plan from the initial state, and show its worst case."""
+    scenario = options.chosen_scenario(
+        name, planner, attacker, preset, alpha, seed, steps, assignments
+    )
+    from rain_core.mission.loop import Mission
+
+    with redirect_stdout(sys.stderr):
+        mission = Mission(scenario)
+        made = mission.plan()
+        data, text = made.as_json(), _describe(made)
+        if with_bounds:
+            from rain_core.planning.bounds import plan_bounds
+
+            bounds = plan_bounds(*mission.planner.revisit(mission.belief, made), scenario.alpha)
+            data["bounds"] = bounds.as_json()
+            text += f"\n\n{bounds.describe()}"
+    print(json.dumps(data) if as_json else text)
+
+
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The --out folder of a mission.")],
+    no_animation: options.NoAnimation = False,
+) -> None:
+    """Draw a mission's pictures again from its trace."""
+    from rain_core.api import load_trace
+    from rain_core.report.results import save_pictures
+
+    trace = load_trace(folder)
+    if not trace.frames:
+        raise InputError(f"{folder}: the mission ended before it began, so nothing can be drawn")
+    home = folder if folder.is_dir() else folder.parent
+    for path in save_pictures(home, trace, animation=not no_animation):
+        print(path)
+
+
+def _describe(made: "PlanReport") -> str:
+    width = max(map(len, (*made.robots, "robot")))
+    lines = [f"{'robot':<{width}}  first (v, w)    ends at (x, y)"]
+    for index, robot in enumerate(made.robots):
+        (v, w), (x, y, _) = made.controls[index, 0], made.path(index)[-1]
+        first, end = f"({v:g}, {w:g})", f"({x:.1f}, {y:.1f})"
+        role = "bait" if robot in made.bait else ""
+        lines.append(f"{robot:<{width}}  {first:<14}  {end:<16}{role}".rstrip())
+    attack = f"after losing {', '.join(made.worst_attack) or 'nobody'}"
+    trust = "exact" if made.exact else "an estimate: a worse attack may exist"
+    return "\n".join(
+        [
+            *lines,
+            "",
+            f"value       {made.value:.6g} with no attack",
+            f"worst case  {made.worst_value:.6g} {attack} ({trust})",
+            f"planned     {made.controls.shape[1]} steps in {made.seconds:.3f} s",
+        ]
+    )

@@ -1,0 +1,86 @@
+"""The arguments and options that commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from rain_core.errors import InputError
+
+if TYPE_CHECKING:
+    from rain_core.config.scenario import Scenario
+
+_OWN = "or your own, as module:name or file.py:name."
+
+ScenarioName = Annotated[
+    str,
+    typer.Argument(
+        metavar="SCENARIO",
+        help="A YAML file, or one of: tracking, mapping-squares, mapping-corridor, surveillance, "
+        "demo.",
+    ),
+]
+Planner = Annotated[
+    str | None, typer.Option(metavar="NAME", help=f"coordinate-descent, rtp, maximin, {_OWN}")
+]
+Attacker = Annotated[
+    str | None, typer.Option(metavar="NAME", help=f"none, random, strongest, greedy, exact, {_OWN}")
+]
+Preset = Annotated[
+    str | None,
+    typer.Option(metavar="best|paper", help="The defaults for the planner and the estimator."),
+]
+Alpha = Annotated[int | None, typer.Option(metavar="N", help="How many sensors can be attacked.")]
+Seed = Annotated[int | None, typer.Option(metavar="N", help="Fixes starts, motion and noise.")]
+Steps = Annotated[int | None, typer.Option(metavar="N", help="The mission's length.")]
+Assignments = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change any key of the scenario, as in planner.horizon=10. May be repeated.",
+    ),
+]
+Out = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Save the scenario, metrics, trace and pictures here."),
+]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
+NoAnimation = Annotated[bool, typer.Option("--no-animation", help="Do not draw animation.gif.")]
+
+
+def overrides_from(assignments: list[str] | None) -> dict[str, Any]:
+    """The dotted keys and the values of `--set`."""
+    from rain_core.files.validation import parse_assignment
+
+    return dict(parse_assignment(text) for text in assignments or ())
+
+
+def chosen_scenario(
+    name: str,
+    planner: str | None,
+    attacker: str | None,
+    preset: str | None,
+    alpha: int | None,
+    seed: int | None,
+    steps: int | None,
+    assignments: list[str] | None,
+) -> "Scenario":
+    """The scenario with the options applied."""
+    from rain_core.config.loading import read_scenario
+
+    options = {
+        "planner.name": planner,
+        "attacker.name": attacker,
+        "preset": preset,
+        "alpha": alpha,
+        "seed": seed,
+        "steps": steps,
+    }
+    overrides = overrides_from(assignments)
+    for key, value in options.items():
+        if value is not None and overrides.setdefault(key, value) != value:
+            option = key.removesuffix(".name")
+            raise InputError(f"--{option} and --set {key} disagree; give only one of them")
+    return read_scenario(name, overrides)

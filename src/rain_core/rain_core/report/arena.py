@@ -1,0 +1,135 @@
+"""Draws scenes on Matplotlib axes."""
+
+import math
+from collections.abc import Collection
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch, Polygon
+from matplotlib.transforms import Affine2D
+from numpy.typing import NDArray
+
+from rain_core.config.scenario import Scenario
+from rain_core.maps.grid import UNKNOWN, Grid
+from rain_core.mission.trace import Trace
+from rain_core.models.beliefs import Belief
+from rain_core.report.scene import STYLES, Scene, Stage
+from rain_core.tasks.site import Site
+
+_WALL, _FLOOR = np.array([62, 66, 76]), np.array([255, 255, 255])
+_UNSEEN_WALL, _UNSEEN_FLOOR = np.array([186, 191, 200]), np.array([216, 220, 226])
+_MOST_PIXELS = 700
+_MARKERS = {
+    "robots": ">",
+    "attacked_robots": ">",
+    "bait": "o",
+    "landmarks": "s",
+    "targets": ".",
+    "estimates": "+",
+}
+
+
+def mission_title(scenario: Scenario) -> str:
+    """The mission in one line. A plugin goes by its own name, without its file."""
+    planner, attacker = (
+        part.name.rpartition(":")[2] for part in (scenario.planner, scenario.attacker)
+    )
+    team = len(scenario.robot_names)
+    attack = f"{attacker} attacker blinds {scenario.alpha} of {team}"
+    if attacker.lower() == "none" or not scenario.alpha:
+        attack = f"team of {team}, no attack"
+    return f"{scenario.task.capitalize()} with {planner}: {attack}"
+
+
+class ArenaView:
+    """The arena of a trace from above. `artists` are those that `show` changes."""
+
+    def __init__(self, axes: Axes, trace: Trace, stage: Stage) -> None:
+        self._mapping = trace.scenario.task == "mapping"
+        border = Polygon(stage.border, fill=False, edgecolor=_WALL / 255, linewidth=1, zorder=3)
+        axes.add_patch(border)
+        self.artists: list[Artist] = []
+        if trace.world_map is not None:
+            self._add_map(axes, trace.world_map)
+        self._layers: dict[str, PolyCollection] = {}
+        for layer, style in STYLES.items():
+            shapes = PolyCollection([], closed=False, linewidths=style.width, zorder=2)
+            axes.add_collection(shapes, autolim=False)
+            if layer.endswith("views") or layer in ("uncertainty", "modes"):
+                shapes.set_clip_path(border)
+            self._layers[layer] = shapes
+        self.artists += [*self._layers.values(), border]
+        low, high = stage.border.min(axis=0) - stage.unit, stage.border.max(axis=0) + stage.unit
+        axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
+        axes.spines[:].set_visible(False)
+        axes.tick_params(length=0, labelsize=8, labelcolor="0.4")
+        axes.xaxis.set_major_formatter("{x:.8g} m")
+        axes.yaxis.set_major_formatter("{x:.8g} m")
+
+    def show(self, scene: Scene, belief: Belief) -> None:
+        if isinstance(belief, Grid):
+            cells = self._shrink(belief.cells)
+            shades = np.linspace(_FLOOR, _WALL, 101).astype(np.uint8)[np.maximum(cells, 0)]
+            self._image.set_data(np.where((cells == UNKNOWN)[..., None], self._unseen, shades))
+        for layer, shapes in scene.items():
+            style, drawn = STYLES[layer], self._layers[layer]
+            drawn.set_verts([shape.points for shape in shapes], closed=False)
+            drawn.set_facecolor([(*style.colour, style.fill * s.strength) for s in shapes])
+            drawn.set_edgecolor([(*style.colour, style.stroke * s.strength) for s in shapes])
+
+    def legend(self, layers: Collection[str]) -> list[Artist]:
+        """Legend handles for these layers, the topmost first."""
+        handles = [_handle(layer) for layer in reversed(STYLES) if layer in layers]
+        if self._mapping:
+            handles.append(Patch(color=_WALL / 255, label="mapped wall"))
+            handles.append(Patch(color=_UNSEEN_FLOOR / 255, label="unexplored"))
+        return handles
+
+    def _add_map(self, axes: Axes, grid: Grid) -> None:
+        self._block = math.ceil(max(grid.cells.shape) / _MOST_PIXELS)
+        walls = self._shrink((~grid.free).astype(np.int8))[..., None]
+        self._unseen = np.where(walls, _UNSEEN_WALL, _UNSEEN_FLOOR).astype(np.uint8)
+        height, width = (count * self._block * grid.resolution for count in walls.shape[:2])
+        x, y, yaw = grid.origin
+        self._image = axes.imshow(
+            np.where(walls, _WALL, _FLOOR).astype(np.uint8),
+            origin="lower",
+            extent=(0, width, 0, height),
+            interpolation="nearest",
+            transform=Affine2D().rotate(yaw).translate(x, y) + axes.transData,
+        )
+        if self._mapping:
+            self.artists.append(self._image)
+
+    def _shrink(self, cells: NDArray[np.int8]) -> NDArray[np.int8]:
+        """The highest value of each block of cells, so that thin walls survive."""
+        for axis in (0, 1):
+            cells = np.maximum.reduceat(cells, np.arange(0, cells.shape[axis], self._block), axis)
+        return cells
+
+
+def stage_of(trace: Trace) -> Stage:
+    """The stage of a trace, which needs none of the scenario's files."""
+    return Stage(Site(trace.scenario, trace.world_map))
+
+
+def _handle(layer: str) -> Artist:
+    label, colour, fill, stroke, width = STYLES[layer]
+    if layer in _MARKERS:
+        return Line2D(
+            [],
+            [],
+            linestyle="none",
+            marker=_MARKERS[layer],
+            markersize=5 if layer == "landmarks" else 8,
+            markerfacecolor=(*colour, fill),
+            markeredgecolor=colour,
+            markeredgewidth=width,
+            label=label,
+        )
+    if fill:
+        return Patch(facecolor=(*colour, fill), edgecolor=(*colour, stroke), label=label)
+    return Line2D([], [], color=(*colour, stroke), linewidth=width, label=label)

@@ -1,0 +1,56 @@
+"""What commands print: results on standard output, progress on standard error."""
+
+import json
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import (
+    BarColumn,
+    MofNCompleteColumn,
+    Progress,
+    TextColumn,
+    TimeElapsedColumn,
+    TimeRemainingColumn,
+)
+
+from rain_core.report.labels import label, number
+
+
+def metrics_json(metrics: Mapping[str, float | None]) -> str:
+    """The text of metrics.json."""
+    return json.dumps(dict(metrics), indent=2, allow_nan=False)
+
+
+def print_metrics(metrics: Mapping[str, float | None], *, as_json: bool = False) -> None:
+    """A mission's metrics, for a person or for a program."""
+    if as_json:
+        print(metrics_json(metrics), flush=True)
+        return
+    width = max((len(label(name)) for name in metrics), default=0)
+    for name, value in metrics.items():
+        print(f"{label(name):<{width}}  {number(value)}", flush=True)
+
+
+def note(message: str) -> None:
+    """Tell the user something that is not a result."""
+    print(message, file=sys.stderr, flush=True)
+
+
+@contextmanager
+def progress_bar(title: str, total: int, done: int = 0) -> Iterator[Callable[[int], None]]:
+    """Yields a function to call with the count so far. A log file gets only the last state."""
+    progress = Progress(
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeElapsedColumn(),
+        TimeRemainingColumn(),
+        console=Console(stderr=True),
+        refresh_per_second=4,
+        speed_estimate_period=600,
+    )
+    task = progress.add_task(title, total=total, completed=done)
+    with progress:
+        yield lambda count: progress.update(task, completed=count)

@@ -1,0 +1,38 @@
+"""Words and units for a mission's figures."""
+
+import math
+
+METRICS = {
+    "steps": "steps",
+    "collisions": "collisions",
+    "plan_seconds_median": "median planning time (s)",
+    "plan_seconds_max": "longest planning time (s)",
+    "mean_rmse": "mean RMSE (m)",
+    "peak_rmse": "peak RMSE (m)",
+    "mean_error": "mean error (m)",
+    "mean_entropy": "mean entropy per target (nats)",
+    "map_entropy": "map entropy",
+    "coverage": "coverage",
+    "mean_revisit_steps": "mean revisit time (steps)",
+}
+SERIES = {
+    "rmse": "RMSE (m)",
+    "error": "mean error (m)",
+    "entropy": "entropy per target (nats)",
+    "mean_age": "mean time unseen (steps)",
+    "max_age": "longest time unseen (steps)",
+    "map_entropy": METRICS["map_entropy"],
+    "coverage": METRICS["coverage"],
+}
+
+
+def label(name: str) -> str:
+    """What to call a metric or a series."""
+    return METRICS.get(name) or SERIES.get(name) or name
+
+
+def number(value: float | None) -> str:
+    """Three significant digits, without an exponent for large values."""
+    if value is None or not math.isfinite(value):
+        return "n/a"
+    return f"{value:.0f}" if abs(value) >= 100 else f"{value:.3g}"

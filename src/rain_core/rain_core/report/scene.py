@@ -1,0 +1,174 @@
+"""What one moment of a mission looks like, as shapes in metres. Pictures and rviz both draw it."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from rain_core.arrays import Floats, kernel
+from rain_core.maps.terrain import Terrain, cast_ray, from_local
+from rain_core.mission.plan_report import PlanReport
+from rain_core.mission.trace import Frame
+from rain_core.models.beliefs import Belief, TargetBelief
+from rain_core.models.robot import Robot
+from rain_core.tasks.site import Site
+
+Colour = tuple[float, float, float]
+BLUE: Colour = (0.13, 0.42, 0.80)
+RED: Colour = (0.85, 0.16, 0.16)
+AMBER: Colour = (0.95, 0.60, 0.05)
+GREEN: Colour = (0.10, 0.60, 0.33)
+PURPLE: Colour = (0.56, 0.30, 0.76)
+INK: Colour = (0.12, 0.13, 0.16)
+
+_SIGMAS_95 = math.sqrt(-2 * math.log(0.05))
+_TURN = np.linspace(0, 2 * math.pi, 33)
+_CIRCLE = np.column_stack([np.cos(_TURN), np.sin(_TURN)])
+_DART = np.array([(1.4, 0), (-0.9, 0.9), (-0.45, 0), (-0.9, -0.9), (1.4, 0)])
+_SQUARE = np.array([(1, 1), (-1, 1), (-1, -1), (1, -1), (1, 1)], np.float64)
+_CROSS = np.array([(-1, 0), (1, 0), (0, 0), (0, -1), (0, 1)], np.float64)
+_PATH_SAMPLES = 6
+
+
+class Style(NamedTuple):
+    label: str
+    colour: Colour
+    fill: float
+    """The opacity of a shape's inside; 0 for a line."""
+    stroke: float
+    """The opacity of its outline."""
+    width: float = 1.0
+    """The outline's width, relative to a thin line."""
+
+
+STYLES = {
+    "live_views": Style("live sensor", BLUE, 0.16, 0.45, 0.6),
+    "attacked_views": Style("attacked sensor", RED, 0.18, 0.5, 0.6),
+    "uncertainty": Style("95% region", GREEN, 0.18, 0.8, 0.8),
+    "modes": Style("lost target may be here", PURPLE, 0.3, 0.8, 0.6),
+    "plans": Style("plan", BLUE, 0.0, 0.75, 1.1),
+    "bait_plans": Style("bait's plan", AMBER, 0.0, 0.95, 1.3),
+    "errors": Style("estimate's error", INK, 0.0, 0.35, 0.7),
+    "robots": Style("robot", BLUE, 1.0, 1.0, 0.5),
+    "attacked_robots": Style("attacked robot", RED, 1.0, 1.0, 0.5),
+    "bait": Style("bait", AMBER, 0.0, 1.0, 1.8),
+    "landmarks": Style("landmark", INK, 1.0, 1.0, 0.5),
+    "targets": Style("target", INK, 1.0, 1.0, 0.5),
+    "estimates": Style("estimate", GREEN, 0.0, 1.0, 1.3),
+}
+"""The layers of a scene, from the bottom up."""
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    points: Floats
+    """One (x, y) per vertex. An outline ends where it starts."""
+    centre: Floats
+    """A fan of triangles from here to `points` fills the shape."""
+    strength: float = 1.0
+    """Scales the style's opacity."""
+
+
+Scene = dict[str, list[Shape]]
+"""Shapes by layer, with every key of `STYLES`."""
+
+
+class Stage:
+    """Turns the moments of one mission into scenes."""
+
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self._surveillance = site.scenario.task == "surveillance"
+        size = (site.terrain.width, site.terrain.height)
+        self.border = np.array([from_local(site.terrain, *at) for at in (_SQUARE + 1) / 2 * size])
+        """The arena's outline."""
+        self.unit = max(size) / 75
+        """The size of a symbol in m, which stays legible in an arena of any size."""
+
+    def scene(self, frame: Frame, belief: Belief | None, plan: PlanReport | None) -> Scene:
+        """What is not known yet may be None, and is left out."""
+        scene: Scene = {layer: [] for layer in STYLES}
+        shapes = [*self._team(frame, plan), *self._targets(frame)]
+        if plan is not None:
+            shapes += _paths(plan, frame.time)
+        if isinstance(belief, TargetBelief):
+            shapes += self._estimates(belief, frame)
+        for layer, shape in shapes:
+            scene[layer].append(shape)
+        return scene
+
+    def _team(self, frame: Frame, plan: PlanReport | None) -> Iterator[tuple[str, Shape]]:
+        for robot, pose in zip(self._site.robots, frame.poses, strict=True):
+            if np.isnan(pose).any():
+                continue
+            attacked = robot.name in frame.attacked
+            yield "attacked_views" if attacked else "live_views", self._view(robot, pose)
+            cos, sin = math.cos(pose[2]), math.sin(pose[2])
+            dart = _DART @ np.array([(cos, sin), (-sin, cos)])
+            yield "attacked_robots" if attacked else "robots", self._symbol(dart, pose, 1.0)
+            if plan is not None and robot.name in plan.bait:
+                yield "bait", self._symbol(_CIRCLE, pose, 1.8)
+
+    def _view(self, robot: Robot, pose: Floats) -> Shape:
+        """The ground that a sensor covers."""
+        sensor, terrain, centre = robot.sensor, self._site.terrain_for(robot), pose[:2]
+        reach = sensor.range
+        if self._surveillance:
+            reach = math.sqrt(max(reach**2 - sensor.height**2, 0.0))
+        rays = 2 + round(math.degrees(2 * sensor.half_fov) / (2 if terrain.has_walls else 6))
+        angles = pose[2] + np.linspace(-sensor.half_fov, sensor.half_fov, rays)
+        rim = _ray_ends(terrain, pose[0], pose[1], angles, reach)
+        all_round = sensor.half_fov >= math.pi
+        return Shape(rim if all_round else np.vstack([centre, rim, centre]), centre)
+
+    def _targets(self, frame: Frame) -> Iterator[tuple[str, Shape]]:
+        if not self._surveillance:
+            for position in frame.truth.positions:
+                yield "targets", self._symbol(_CIRCLE[::2], position, 0.42)
+
+    def _estimates(self, belief: TargetBelief, frame: Frame) -> Iterator[tuple[str, Shape]]:
+        truth = dict(zip(frame.truth.names, frame.truth.positions, strict=True))
+        modes = belief.modes
+        for index, (name, mean) in enumerate(zip(belief.names, belief.means, strict=True)):
+            if index not in modes.targets:
+                yield "uncertainty", _ellipse(mean, belief.covariances[index])
+            if self._surveillance:
+                yield "landmarks", self._symbol(_SQUARE, mean, 0.5)
+                continue
+            yield "estimates", self._symbol(_CROSS, mean, 0.75)
+            if name in truth and math.dist(truth[name][:2], mean[:2]) > 2 * self.unit:
+                yield "errors", Shape(np.array([mean[:2], truth[name][:2]]), mean[:2])
+        for index, target in enumerate(modes.targets):
+            share = modes.weights[index] / modes.weights[modes.targets == target].max()
+            yield "modes", _ellipse(modes.means[index], modes.covariances[index], max(share, 0.15))
+
+    def _symbol(self, outline: Floats, at: Floats, size: float) -> Shape:
+        return Shape(at[:2] + size * self.unit * outline, at[:2])
+
+
+def _paths(plan: PlanReport, time: float) -> Iterator[tuple[str, Shape]]:
+    """What is left of each robot's plan."""
+    done = max(round((time - plan.time) / plan.dt * _PATH_SAMPLES), 0)
+    for index, name in enumerate(plan.robots):
+        points = plan.path(index, _PATH_SAMPLES)[done:, :2]
+        if len(points) > 1:
+            yield "bait_plans" if name in plan.bait else "plans", Shape(points, points[0])
+
+
+def _ellipse(mean: Floats, covariance: Floats, strength: float = 1.0) -> Shape:
+    """The region that holds 95% of a Gaussian's (x, y)."""
+    variances, axes = np.linalg.eigh(covariance[:2, :2])
+    radii = _SIGMAS_95 * np.sqrt(np.maximum(variances, 0.0))
+    return Shape(mean[:2] + (_CIRCLE * radii) @ axes.T, mean[:2], strength)
+
+
+@kernel
+def _ray_ends(terrain: Terrain, x: float, y: float, angles: Floats, reach: float) -> Floats:
+    ends = np.empty((len(angles), 2))
+    for ray, angle in enumerate(angles):
+        dx, dy = math.cos(angle), math.sin(angle)
+        length = min(cast_ray(terrain, x, y, dx, dy, reach), reach)
+        ends[ray, 0], ends[ray, 1] = x + length * dx, y + length * dy
+    return ends

@@ -1,0 +1,126 @@
+"""A mission on one page: where it ended, its figures over time, the attacks and the plans."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from rain_core.arrays import Floats
+from rain_core.mission.trace import Trace
+from rain_core.report.arena import ArenaView, mission_title, stage_of
+from rain_core.report.charts import as_png, style_chart
+from rain_core.report.labels import label
+from rain_core.report.scene import AMBER, BLUE, INK, RED
+
+_PANELS = {
+    "tracking": (("rmse", "error"), ("entropy",)),
+    "surveillance": (("mean_age", "max_age"), ("entropy",)),
+    "mapping": (("coverage",), ("map_entropy",)),
+}
+_MOST_NAMES = 12
+_TRAIL = (0.55, 0.62, 0.72, 0.45)
+
+
+def draw_summary(trace: Trace) -> bytes:
+    """The PNG of a trace that has at least one frame."""
+    figure = Figure((13, 7.6), layout="constrained")
+    figure.suptitle(
+        mission_title(trace.scenario), x=0.01, ha="left", size=14, weight="bold", parse_math=False
+    )
+    left, right = figure.subfigures(1, 2, width_ratios=(1.05, 1))
+    _draw_end(left.subplots(), trace)
+    *charts, values, attacks = right.subplots(4, sharex=True)
+    steps = np.array([frame.step for frame in trace.frames])
+    series = trace.series
+    for axes, names in zip(charts, _PANELS[trace.scenario.task], strict=True):
+        style_chart(axes, label(names[0]))
+        marker = "o" if len(steps) == 1 else ""
+        for name, colour in zip(names, (BLUE, AMBER), strict=False):
+            axes.plot(steps, series[name], color=colour, lw=1.3, marker=marker, label=label(name))
+        if len(names) > 1:
+            axes.set_ylim(bottom=0)
+            _legend(axes, [axes.lines[1]])
+    _draw_values(values, trace)
+    _draw_attacks(attacks, trace, steps)
+    attacks.set_xlim(steps[0], max(steps[-1], steps[0] + 1))
+    attacks.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    attacks.set_xlabel("step", size=9)
+    return as_png(figure)
+
+
+def _draw_end(axes: Axes, trace: Trace) -> None:
+    stage, frame = stage_of(trace), trace.frames[-1]
+    view = ArenaView(axes, trace, stage)
+    trails = np.array([item.poses[:, :2] for item in trace.frames]).swapaxes(0, 1)
+    axes.add_collection(LineCollection(list(trails), colors=_TRAIL, linewidths=0.6, zorder=1))
+    assert trace.last_belief is not None
+    scene = stage.scene(frame, trace.last_belief, trace.plan_at(frame.step))
+    view.show(scene, trace.last_belief)
+    axes.set_title(f"after step {frame.step}, at {frame.time:g} s", loc="left", size=10)
+    handles = view.legend([layer for layer, shapes in scene.items() if shapes])
+    axes.legend(
+        handles=[*handles, Line2D([], [], color=_TRAIL, label="path driven")],
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        borderaxespad=2.2,
+        ncols=4,
+        frameon=False,
+        fontsize=8.5,
+    )
+
+
+def _draw_values(axes: Axes, trace: Trace) -> None:
+    style_chart(axes, "value J of each plan")
+    plans = trace.plans
+    worst = "worst attack" + ("" if all(plan.exact for plan in plans) else " (estimate)")
+    steps, marker = [plan.step for plan in plans], "." if len(plans) <= 60 else ""
+    lines = (
+        ("no attack", INK, [plan.value for plan in plans]),
+        (worst, RED, [plan.worst_value for plan in plans]),
+    )
+    for name, colour, values in lines:
+        axes.plot(steps, values, color=colour, lw=1.3, marker=marker, label=name)
+    axes.set_ylim(bottom=min([0.0, *(plan.worst_value for plan in plans)]))
+    _legend(axes, list(axes.lines))
+
+
+def _draw_attacks(axes: Axes, trace: Trace, steps: Floats) -> None:
+    """A row per robot, whose upper half shows when it was bait and lower half when attacked."""
+    style_chart(axes, "attacks")
+    names = trace.scenario.robot_names
+    marks = np.zeros((len(names), 6, len(steps)))
+    for column, frame in enumerate(trace.frames):
+        marks[[name in frame.attacked for name in names], 1:5, column] = 1
+    starts = np.searchsorted(steps, [plan.step for plan in trace.plans], side="right").tolist()
+    for plan, start, end in zip(trace.plans, starts, [*starts[1:], len(steps)], strict=False):
+        marks[[name in plan.bait for name in names], 1:3, start:end] = 2
+    axes.imshow(
+        marks.reshape(-1, len(steps)),
+        cmap=ListedColormap([(1, 1, 1, 0), (*RED, 1), (*AMBER, 1)]),
+        vmin=0,
+        vmax=2,
+        aspect="auto",
+        interpolation="nearest",
+        extent=(steps[0] - 1, steps[-1], len(names) - 0.5, -0.5),
+        zorder=2,
+    )
+    shown = range(0, len(names), (len(names) - 1) // _MOST_NAMES + 1)
+    axes.set_yticks(shown, [names[index][-16:] for index in shown])
+    _legend(axes, [Patch(color=RED, label="attacked"), Patch(color=AMBER, label="bait")])
+
+
+def _legend(axes: Axes, handles: list[Line2D] | list[Patch]) -> None:
+    """On the line of the title, where it covers no data."""
+    axes.legend(
+        handles=handles,
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        borderaxespad=0,
+        ncols=len(handles),
+        frameon=False,
+        fontsize=8.5,
+    )

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from rain_core.config.defaults import PRESETS, TASKS
+from rain_core.config.defaults import PRESETS, RECORDED_TRACKS, TASKS
 from rain_core.config.scenario import Scenario
 from rain_core.errors import InputError
 from rain_core.files.documents import dump_yaml, read_yaml
@@ -36,7 +36,7 @@ def find_scenario(name: str | Path) -> Path:
 def read_scenario(name: str | Path, overrides: Mapping[str, Any] | None = None) -> Scenario:
     """Read a scenario. `overrides` has dotted keys, and paths relative to the working folder."""
     path = find_scenario(name)
-    data = _anchor_paths(read_yaml(path), path.parent)
+    data = anchor_paths(read_yaml(path), path.parent)
     for key, value in (overrides or {}).items():
         # A map and a size exclude each other, so the one given later wins.
         if key in ("world.map", "world.size") and isinstance(data.get("world"), dict):
@@ -50,7 +50,7 @@ def read_scenario(name: str | Path, overrides: Mapping[str, Any] | None = None) 
 
 def make_scenario(data: Mapping[str, Any], source: str = "scenario") -> Scenario:
     """Fill in the defaults and validate. `source` is what error messages call the data."""
-    given = _anchor_paths(data, Path.cwd())
+    given = anchor_paths(data, Path.cwd())
     version = given.get("version", 1)
     if isinstance(version, int) and version > 1:
         raise InputError(f"{source}: version: this RAIN reads version 1, not {version}; upgrade it")
@@ -80,8 +80,8 @@ def _defaults(given: Mapping[str, Any]) -> dict[str, Any]:
     defaults = merge({"task": task, "preset": preset, **TASKS[task]}, PRESETS[preset][task])
     if {"map", "size"} & _section(given, "world").keys():
         del defaults["world"]
-    if given.get("tracks") is not None or "targets" in given:
-        defaults.pop("targets", None)
+    if given.get("tracks") is not None:
+        defaults = merge(defaults, RECORDED_TRACKS)
     horizon = _section(given, "planner").get("horizon", defaults["planner"]["horizon"])
     horizon = int(horizon) if str(horizon).removesuffix(".0").isdecimal() else 1
     replan = min(defaults["planner"].get("replan", horizon), horizon)
@@ -105,7 +105,9 @@ def _inherit(data: dict[str, Any]) -> dict[str, Any]:
     return data
 
 
-def _anchor_paths(given: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+def anchor_paths(given: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """Make the files that a scenario names absolute, taking them as relative to `folder`."""
+
     def absolute(name: str) -> str:
         return str((folder / Path(name.replace("\\", "/")).expanduser()).resolve())
 

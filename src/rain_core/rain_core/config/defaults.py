@@ -56,3 +56,10 @@ PRESETS: dict[str, dict[str, dict[str, Any]]] = {
         "surveillance": {"planner": {"name": "maximin", "replan": 2}},
     },
 }
+
+# Recorded targets are first met in motion, change course as people do, and leave.
+RECORDED_TRACKS: dict[str, Any] = {
+    "targets": 0,
+    "target_model": {"q": 0.1, "prior_sigma_velocity": 1.0},
+    "estimator": {"retire_after": 5.0},
+}

@@ -31,7 +31,9 @@ Length = Annotated[float, Field(gt=0, le=MAX_METRES)]
 Clearance = Annotated[float, Field(ge=0, le=100)]
 Sigma = Annotated[float, Field(ge=1e-6, le=1e4)]
 Coordinate = Annotated[float, Field(ge=-1e7, le=1e7)]
-Rates = Annotated[list[Annotated[float, Field(ge=-100, le=100)]], Field(min_length=1, max_length=15)]
+Rates = Annotated[
+    list[Annotated[float, Field(ge=-100, le=100)]], Field(min_length=1, max_length=15)
+]
 
 
 class WorldSettings(Settings):

@@ -33,6 +33,6 @@ class Robot:
 
     @property
     def last_resorts(self) -> Floats:
-        """Stopping and turning in place, allowed only where every control would collide."""
-        rates = dict.fromkeys([0.0, *self.controls[:, 1].tolist()])
+        """Turning in place and stopping, allowed only where every control would collide."""
+        rates = [*dict.fromkeys(rate for rate in self.controls[:, 1].tolist() if rate), 0.0]
         return np.array([(0.0, rate) for rate in rates])

@@ -1,0 +1,149 @@
+"""Where targets will be over the horizon, and what a trajectory would learn about them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rain_core.arrays import Floats, Ints, hot_kernel, kernel
+from rain_core.maps.terrain import Terrain, in_sight, to_local
+from rain_core.models.covariance import NOTHING, Process, Symmetric, is_informative
+from rain_core.models.sensing import (
+    SOFT_EDGE,
+    View,
+    in_view,
+    landmark_information,
+    target_information,
+)
+
+
+class Forecast(NamedTuple):
+    """One row per hypothesis: a target, or one of the places where a lost target may be."""
+
+    process: Process
+    places: Floats
+    """`places[row, step]` is (x, y, z, spread) in m; a spread of 0 trusts the mean."""
+    weights: Floats
+    """The hypotheses' probabilities."""
+    priors: Floats
+    """Packed covariances at the start."""
+    urgencies: Floats
+    """The reward, in nats, for reaching a target that is overdue."""
+
+    def select(self, rows: Ints) -> "Forecast":
+        return Forecast(self.process, *(column[rows] for column in self[1:]))  # type: ignore[index]
+
+
+class Routes(NamedTuple):
+    """`distances[row]` is a grid of the way around walls to a view of that hypothesis, in m.
+
+    It has no cells in an open arena, where the way is straight.
+    """
+
+    distances: NDArray[np.float32]
+    cell: float
+
+
+@hot_kernel
+def look(
+    process: Process,
+    view: View,
+    terrain: Terrain,
+    pose: tuple[float, float, float, float],
+    place: Floats,
+) -> Symmetric:
+    """The information about a place from a pose, which is (x, y, cos yaw, sin yaw)."""
+    x, y, cos, sin = pose
+    dx, dy, dz = place[0] - x, place[1] - y, place[2] - view.height
+    if process.moving:
+        information = target_information(view, dx, dy, cos, sin, place[3])
+    elif in_view(view, dx, dy, dz, cos, sin):
+        information = landmark_information(view, dx, dy, dz)
+    else:
+        information = NOTHING
+    if is_informative(information) and not in_sight(terrain, x, y, place[0], place[1]):
+        return NOTHING
+    return information
+
+
+@hot_kernel
+def is_near(view: View, x: float, y: float, place: Floats, travel: float) -> bool:
+    """Whether a place might be seen after going `travel` metres from (x, y)."""
+    reach = view.range + travel + SOFT_EDGE * place[3] + 1e-9
+    return bool((place[0] - x) ** 2 + (place[1] - y) ** 2 <= reach * reach)
+
+
+@hot_kernel
+def flat_range(process: Process, view: View, place: Floats) -> float:
+    """The sensor's reach over the ground at a place's height."""
+    dz = 0.0 if process.moving else place[2] - view.height
+    return math.sqrt(max(view.range * view.range - dz * dz, 0.0))
+
+
+@hot_kernel
+def route_length(terrain: Terrain, routes: Routes, row: int, x: float, y: float) -> float:
+    u, v = to_local(terrain, x, y)
+    _, rows, columns = routes.distances.shape
+    r, c = int(v / routes.cell), int(u / routes.cell)
+    return float(routes.distances[row, min(max(r, 0), rows - 1), min(max(c, 0), columns - 1)])
+
+
+@hot_kernel
+def distance_to_view(
+    forecast: Forecast, view: View, terrain: Terrain, routes: Routes, row: int, x: float, y: float
+) -> float:
+    """How far a robot must drive to see where a hypothesis ends up."""
+    if routes.distances.size:
+        return route_length(terrain, routes, row, x, y)
+    place = forecast.places[row, -1]
+    straight = math.sqrt((place[0] - x) ** 2 + (place[1] - y) ** 2)
+    return max(straight - flat_range(forecast.process, view, place), 0.0)
+
+
+@hot_kernel
+def progress(way: float, left: float, reach: float) -> float:
+    """The share of the `way` that is done with `left` to go, counted over at least `reach`."""
+    return (way - left) / max(way, reach) if left < way < math.inf else 0.0
+
+
+@kernel
+def rows_in_reach(forecast: Forecast, view: View, start: Floats, stride: float) -> Ints:
+    """The hypotheses that a robot which covers `stride` metres a step could come to see."""
+    count, steps, _ = forecast.places.shape
+    reachable = np.zeros(count, np.bool_)
+    for row in range(count):
+        for step in range(steps - 1, -1, -1):
+            if is_near(view, start[0], start[1], forecast.places[row, step], stride * (step + 1)):
+                reachable[row] = True
+                break
+    return np.nonzero(reachable)[0]
+
+
+@kernel
+def follow(
+    forecast: Forecast,
+    view: View,
+    terrain: Terrain,
+    routes: Routes,
+    start: Floats,
+    poses: Floats,
+    reach: float,
+) -> tuple[Floats, Floats]:
+    """Along a path: `information[row, step]`, and the mean progress towards each overdue row."""
+    count, steps, _ = forecast.places.shape
+    information, advance = np.zeros((count, steps, 6)), np.zeros(count)
+    seen = np.zeros(count, np.bool_)
+    for step in range(steps):
+        x, y, yaw = poses[step, 0], poses[step, 1], poses[step, 2]
+        pose = x, y, math.cos(yaw), math.sin(yaw)
+        for row in range(count):
+            found = look(forecast.process, view, terrain, pose, forecast.places[row, step])
+            for entry in range(6):
+                information[row, step, entry] = found[entry]
+            seen[row] |= is_informative(found)
+            if forecast.urgencies[row] > 0.0:
+                way = distance_to_view(forecast, view, terrain, routes, row, start[0], start[1])
+                left = distance_to_view(forecast, view, terrain, routes, row, x, y)
+                advance[row] += (1.0 if seen[row] else progress(way, left, reach)) / steps
+    return information, advance

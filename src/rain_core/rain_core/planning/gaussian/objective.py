@@ -1,0 +1,111 @@
+"""J of many subsets of a team. It splits into a term per target, set by the robots that see it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rain_core.arrays import Bools, Floats, Ints, hot_kernel, kernel
+from rain_core.models.covariance import Symmetric, determinant, load, predict, update
+from rain_core.planning.gaussian.forecast import Forecast
+
+Keys = NDArray[np.uint64]
+
+
+class Looks(NamedTuple):
+    """Who sees what. Entries `first[row]` up to `first[row + 1]` are the looks at a hypothesis."""
+
+    first: Ints
+    robots: Ints
+    keys: Keys
+    """Random labels. Their exclusive or names a set of looks, whichever plan it is part of."""
+    information: Floats
+    """`information[look, step]`."""
+
+
+class Memo(NamedTuple):
+    """A direct-mapped cache of terms; its size is a power of two."""
+
+    keys: Keys
+    terms: Floats
+
+
+@hot_kernel
+def subset_key(looks: Looks, row: int, alive: Bools) -> np.uint64:
+    key = np.uint64(0)
+    for entry in range(looks.first[row], looks.first[row + 1]):
+        key ^= looks.keys[entry] * np.uint64(alive[looks.robots[entry]])
+    return key
+
+
+@hot_kernel
+def total_information(looks: Looks, row: int, step: int, alive: Bools) -> Symmetric:
+    xx = xy = yy = xz = yz = zz = 0.0
+    for entry in range(looks.first[row], looks.first[row + 1]):
+        if alive[looks.robots[entry]]:
+            one = looks.information[entry, step]
+            xx, xy, yy = xx + one[0], xy + one[1], yy + one[2]
+            xz, yz, zz = xz + one[3], yz + one[4], zz + one[5]
+    return xx, xy, yy, xz, yz, zz
+
+
+@kernel
+def blind_determinants(forecast: Forecast) -> Floats:
+    """det Sigma[row, step] with no robot at all."""
+    result = np.empty(forecast.places.shape[:2])
+    for row in range(len(result)):
+        covariance = load(forecast.priors[row])
+        for step in range(result.shape[1]):
+            covariance = predict(forecast.process, covariance)
+            result[row, step] = determinant(forecast.process, covariance)
+    return result
+
+
+@hot_kernel
+def _term(forecast: Forecast, blind: Floats, looks: Looks, row: int, alive: Bools) -> float:
+    process, steps = forecast.process, blind.shape[1]
+    covariance = load(forecast.priors[row])
+    total, product = 0.0, 1.0
+    for step in range(steps):
+        information = total_information(looks, row, step, alive)
+        covariance = update(process, predict(process, covariance), information)
+        product *= blind[row, step] / determinant(process, covariance)
+        # One logarithm serves many steps, for as long as the product cannot overflow.
+        if product > 1e200:
+            total, product = total + math.log(product), 1.0
+    return float(forecast.weights[row] * (total + math.log(product)) / steps)
+
+
+@kernel
+def subset_values(
+    forecast: Forecast, blind: Floats, looks: Looks, memo: Memo, cases: Bools
+) -> Floats:
+    """J in nats for each row of `cases[case, robot]`."""
+    values = np.zeros(len(cases))
+    mask = np.uint64(len(memo.keys) - 1)
+    for row in range(len(blind)):
+        if looks.first[row] == looks.first[row + 1]:
+            continue
+        for case in range(len(cases)):
+            key = subset_key(looks, row, cases[case])
+            if key != 0:
+                slot = key & mask
+                if memo.keys[slot] != key:
+                    memo.keys[slot] = key
+                    memo.terms[slot] = _term(forecast, blind, looks, row, cases[case])
+                values[case] += memo.terms[slot]
+    return values
+
+
+@kernel
+def subset_rewards(rewards: Floats, ranking: Ints, cases: Bools) -> Floats:
+    """Per case, the sum over overdue rows of the best `rewards[row, robot]` among survivors."""
+    totals = np.zeros(len(cases))
+    for case in range(len(cases)):
+        for row in range(len(rewards)):
+            for robot in ranking[row]:
+                if cases[case, robot]:
+                    totals[case] += rewards[row, robot]
+                    break
+    return totals

@@ -1,0 +1,68 @@
+"""What tracking and surveillance share: point targets, Gaussian beliefs and one problem."""
+
+import math
+from abc import abstractmethod
+from functools import cached_property
+
+import numpy as np
+
+from rain_core.arrays import Floats
+from rain_core.config.scenario import Scenario
+from rain_core.models.beliefs import Belief, TargetBelief
+from rain_core.planning.gaussian.forecast import Forecast
+from rain_core.planning.gaussian.problem import GaussianProblem, Ground
+from rain_core.planning.gaussian.routing import Router
+from rain_core.problem import Situation
+from rain_core.tasks.base import Task
+from rain_core.tasks.site import Site, read_world_map
+
+_URGENCY = 10.0
+"""Nats per patience overdue: about what watching one target is worth."""
+
+
+class GaussianTask(Task):
+    def __init__(self, scenario: Scenario, prefix: str) -> None:
+        super().__init__(scenario, Site(scenario, read_world_map(scenario)))
+        self.names, self.places = self.site.place_targets(prefix)
+        """The targets at the start, and their (x, y, z)."""
+        self.terrains = {robot.name: self.site.terrain_for(robot) for robot in self.site.robots}
+
+    @abstractmethod
+    def forecast(self, belief: TargetBelief, situation: Situation) -> Forecast:
+        """The belief carried to the situation's time, and on over the horizon."""
+
+    def make_problem(self, belief: Belief, situation: Situation) -> GaussianProblem:
+        assert isinstance(belief, TargetBelief)
+        grounds = [self._grounds[robot.name] for robot in situation.robots]
+        forecast = self.forecast(belief, situation)
+        return GaussianProblem(situation, forecast, grounds, self.scenario.planner.budget)
+
+    def urgencies(self, unseen_steps: Floats) -> Floats:
+        """Zero until patience runs out, then growing without bound, as J alone does not."""
+        patience = self.scenario.planner.patience or math.inf
+        return _URGENCY * np.maximum(unseen_steps / patience - 1.0, 0.0)
+
+    @cached_property
+    def _grounds(self) -> dict[str, Ground]:
+        routers: dict[float, Router] = {}
+        grounds = {}
+        for robot in self.site.robots:
+            terrain = self.terrains[robot.name]
+            if terrain.has_walls and robot.radius not in routers:
+                routers[robot.radius] = Router(terrain, robot.radius)
+            grounds[robot.name] = Ground(
+                terrain, routers[robot.radius] if terrain.has_walls else None
+            )
+        return grounds
+
+
+def mean_entropy(belief: TargetBelief) -> float:
+    """The differential entropy of a target's whole state, in nats, averaged over targets."""
+    log_determinants = np.linalg.slogdet(2 * math.pi * math.e * belief.covariances)[1]
+    return mean_of(log_determinants) / 2
+
+
+def mean_of(values: Floats) -> float:
+    """The mean of what is defined; NaN if nothing is."""
+    defined = values[~np.isnan(values)]
+    return float(defined.mean()) if len(defined) else math.nan

@@ -1,0 +1,70 @@
+"""Persistent surveillance of known landmarks."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from rain_core.arrays import Floats
+from rain_core.config.scenario import Scenario
+from rain_core.estimation.landmarks import LandmarkEstimator, age_landmarks
+from rain_core.models.beliefs import Belief, TargetBelief
+from rain_core.models.covariance import Process, pack_landmarks
+from rain_core.models.observations import Truth
+from rain_core.models.sensing import view_of
+from rain_core.planning.gaussian.forecast import Forecast
+from rain_core.problem import Situation
+from rain_core.simulation.targets import PointWorld
+from rain_core.tasks.gaussian import GaussianTask, mean_entropy, mean_of
+from rain_core.tasks.site import Site
+
+
+class SurveillanceTask(GaussianTask):
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario, "landmark")
+        _check_heights(self.site, self.names, self.places)
+
+    def make_world(self) -> PointWorld:
+        return PointWorld(self.scenario, self.terrains, self.names, self.places)
+
+    def make_estimator(self) -> LandmarkEstimator:
+        views = {robot.name: view_of(robot.sensor) for robot in self.site.robots}
+        return LandmarkEstimator(self.scenario, views, self.names, self.places)
+
+    def forecast(self, belief: TargetBelief, situation: Situation) -> Forecast:
+        dt, q = situation.dt, self.scenario.target_model.q
+        lead = max(round((situation.time - belief.time) / dt), 0)
+        covariances, ages = age_landmarks(belief.covariances, np.round(belief.unseen / dt), lead, q)
+        places = np.zeros((len(ages), situation.horizon, 4))
+        places[:, :, :3] = belief.means[:, None]
+        priors = pack_landmarks(covariances, ages)
+        return Forecast(
+            Process(False, dt, q), places, np.ones(len(ages)), priors, self.urgencies(ages)
+        )
+
+    def measure(self, truth: Truth, belief: Belief) -> dict[str, float]:
+        assert isinstance(belief, TargetBelief)
+        ages = belief.unseen / self.scenario.dt
+        return {
+            "mean_age": float(ages.mean()),
+            "max_age": float(ages.max()),
+            "entropy": mean_entropy(belief),
+        }
+
+    def summarise(self, series: Mapping[str, Floats]) -> dict[str, float]:
+        # Every step counts the whole wait that it lies in, be that ended by a visit or by the
+        # mission. A wait of n steps has ages 0..n-1, and these sum as 2 * age + 1 to n * n.
+        return {
+            "mean_revisit_steps": 2 * mean_of(series["mean_age"][:-1]) + 1,
+            "max_revisit_steps": float(series["max_age"][:-1].max(initial=0) + 1),
+            "mean_entropy": mean_of(series["entropy"][1:]),
+        }
+
+
+def _check_heights(site: Site, names: tuple[str, ...], places: Floats) -> None:
+    for name, (_, _, z) in zip(names, places, strict=True):
+        if all(abs(robot.sensor.height - z) >= robot.sensor.range for robot in site.robots):
+            raise site.scenario.mistake(
+                "height",
+                f"no robot can ever see {name}, at a height of {z:g} m; "
+                "fly closer to that, or raise sensor.range",
+            )

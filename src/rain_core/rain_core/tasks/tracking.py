@@ -1,0 +1,110 @@
+"""Multi-target tracking."""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from rain_core.arrays import Floats, Ints
+from rain_core.config.scenario import Scenario
+from rain_core.errors import InputError
+from rain_core.estimation.tracker import TargetEstimator, Viewer
+from rain_core.models.beliefs import Belief, Modes, TargetBelief
+from rain_core.models.covariance import Process, pack_targets
+from rain_core.models.observations import Truth
+from rain_core.models.sensing import view_of
+from rain_core.models.targets import move_targets, predict_gaussians
+from rain_core.planning.gaussian.forecast import Forecast
+from rain_core.problem import Situation
+from rain_core.simulation.targets import DriftingWorld, PointWorld, RecordedWorld, read_tracks
+from rain_core.tasks.gaussian import GaussianTask, mean_entropy, mean_of
+
+
+class TrackingTask(GaussianTask):
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario, "t")
+
+    def make_world(self) -> PointWorld:
+        scenario = self.scenario
+        if scenario.tracks is None:
+            return DriftingWorld(
+                scenario, self.terrains, self.names, self.places, self.site.terrain
+            )
+        try:
+            return RecordedWorld(scenario, self.terrains, read_tracks(Path(scenario.tracks)))
+        except InputError as error:
+            raise scenario.mistake("tracks", str(error)) from error
+
+    def make_estimator(self) -> TargetEstimator:
+        scenario, robots = self.scenario, self.site.robots
+        viewers = {r.name: Viewer(view_of(r.sensor), self.terrains[r.name]) for r in robots}
+        estimator = TargetEstimator(
+            self.site.terrain, viewers, scenario.target_model, scenario.estimator, scenario.seed
+        )
+        for name, place in zip(self.names, self.places, strict=True):
+            estimator.expect(name, place[:2])
+        return estimator
+
+    def forecast(self, belief: TargetBelief, situation: Situation) -> Forecast:
+        terrain, dt, q = self.site.terrain, situation.dt, self.scenario.target_model.q
+        lead = max(situation.time - belief.time, 0.0)
+        probabilistic = self.scenario.planner.visibility == "probabilistic"
+        targets, weights, means, covariances = _hypotheses(belief, split=probabilistic)
+        means, covariances = predict_gaussians(terrain, means, covariances, lead, q)
+        places = np.zeros((len(targets), situation.horizon, 4))
+        no_noise = np.zeros_like(means)
+        for step in range(situation.horizon):
+            move_targets(terrain, means, no_noise, dt)
+            places[:, step, :2] = means[:, :2]
+        if probabilistic:
+            places[:, :, 3] = _spreads(covariances, dt * np.arange(1, situation.horizon + 1), q)
+        # Wherever a lost target is found, what is gained is its whole uncertainty.
+        priors = pack_targets(
+            predict_gaussians(terrain, belief.means, belief.covariances, lead, q)[1]
+        )
+        urgencies = self.urgencies((belief.unseen + lead) / dt)[targets] * weights
+        return Forecast(Process(True, dt, q), places, weights, priors[targets], urgencies)
+
+    def measure(self, truth: Truth, belief: Belief) -> dict[str, float]:
+        assert isinstance(belief, TargetBelief)
+        estimates = dict(zip(belief.names, belief.means[:, :2], strict=True))
+        present = zip(truth.names, truth.positions, strict=True)
+        errors = np.array([math.dist(estimates[n], at) for n, at in present if n in estimates])
+        return {
+            "rmse": math.sqrt(mean_of(errors**2)),
+            "error": mean_of(errors),
+            "entropy": mean_entropy(belief),
+            "tracked": len(errors) / len(truth.names) if truth.names else math.nan,
+        }
+
+    def summarise(self, series: Mapping[str, Floats]) -> dict[str, float]:
+        steps = {name: values[1:] for name, values in series.items()}
+        return {
+            "mean_rmse": mean_of(steps["rmse"]),
+            "peak_rmse": float(np.fmax.reduce(steps["rmse"], initial=math.nan)),
+            "mean_error": mean_of(steps["error"]),
+            "mean_entropy": mean_of(steps["entropy"]),
+            "mean_tracked": mean_of(steps["tracked"]),
+        }
+
+
+def _hypotheses(belief: TargetBelief, *, split: bool) -> tuple[Ints, Floats, Floats, Floats]:
+    """Target, weight, mean and covariance of each target, or of its modes if it is to be split."""
+    modes = belief.modes if split else Modes()
+    whole = np.setdiff1d(np.arange(len(belief.names)), modes.targets)
+    return (
+        np.concatenate([whole, modes.targets]),
+        np.concatenate([np.ones(len(whole)), modes.weights]),
+        np.concatenate([belief.means[whole], modes.means]),
+        np.concatenate([belief.covariances[whole], modes.covariances]),
+    )
+
+
+def _spreads(covariances: Floats, seconds: Floats, q: float) -> Floats:
+    """The position's sigma, averaged over the two axes, after each time without a sighting."""
+    position, cross, velocity = (
+        (covariances[:, i, j] + covariances[:, i + 1, j + 1])[:, None] / 2
+        for i, j in ((0, 0), (0, 2), (2, 2))
+    )
+    return np.sqrt(position + 2 * cross * seconds + velocity * seconds**2 + q * seconds**3 / 3)

@@ -17,6 +17,7 @@ from rain_core.mission.plan_report import PlanReport
 from rain_core.mission.trace import Frame, Trace
 from rain_core.mission.trace_file import load_trace
 from rain_core.models.beliefs import Belief, TargetBelief
+from rain_core.models.collision import arc_is_free
 from rain_core.models.robot import Robot
 from rain_core.planning.team import PlannerContext, TeamPlan, TeamPlanner, plan_in_turn
 from rain_core.problem import Plans, Problem, Situation, Trajectory
@@ -44,6 +45,7 @@ __all__ = [
     "TeamPlanner",
     "Trace",
     "Trajectory",
+    "arc_is_free",
     "load_scenario",
     "load_trace",
     "plan",

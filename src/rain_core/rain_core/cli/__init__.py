@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from rain_core.cli import missions, starter
+from rain_core.cli import missions, starter, sweep
 from rain_core.errors import InputError, RainError
 
 app = typer.Typer(
@@ -19,6 +19,7 @@ app = typer.Typer(
 app.command()(missions.run)
 app.command()(missions.up)
 app.command()(missions.plan)
+app.command()(sweep.sweep)
 app.command()(missions.report)
 app.command()(starter.init)
 

@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGTERM as a request to stop at the next safe point."""
+"""Ctrl-C and SIGTERM as a request to stop."""
 
 import signal
 from collections.abc import Iterator
@@ -8,19 +8,25 @@ from dataclasses import dataclass
 
 @dataclass
 class StopRequest:
+    """Set by the first signal."""
+
     exit_code: int = 0
     """As shells report a signal; 0 while none has come."""
 
 
 @contextmanager
-def stop_on_signal() -> Iterator[StopRequest]:
-    """The first signal is only noted, so that no step is torn. A second one interrupts."""
+def stop_on_signal(*, at_once: bool = False) -> Iterator[StopRequest]:
+    """Unless `at_once`, the first signal is only noted, so that no step is torn.
+
+    Any other raises KeyboardInterrupt.
+    """
     request = StopRequest()
 
     def handle(number: int, _frame: object) -> None:
-        if request.exit_code:
-            raise KeyboardInterrupt
+        interrupt = at_once or request.exit_code
         request.exit_code = 128 + number
+        if interrupt:
+            raise KeyboardInterrupt
 
     before = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
     try:

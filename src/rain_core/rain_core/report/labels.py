@@ -11,14 +11,17 @@ METRICS = {
     "peak_rmse": "peak RMSE (m)",
     "mean_error": "mean error (m)",
     "mean_entropy": "mean entropy per target (nats)",
+    "mean_tracked": "mean share of targets tracked",
     "map_entropy": "map entropy",
     "coverage": "coverage",
     "mean_revisit_steps": "mean revisit time (steps)",
+    "max_revisit_steps": "longest revisit time (steps)",
 }
 SERIES = {
     "rmse": "RMSE (m)",
     "error": "mean error (m)",
     "entropy": "entropy per target (nats)",
+    "tracked": "share of targets tracked",
     "mean_age": "mean time unseen (steps)",
     "max_age": "longest time unseen (steps)",
     "map_entropy": METRICS["map_entropy"],

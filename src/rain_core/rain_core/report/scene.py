@@ -33,6 +33,8 @@ _PATH_SAMPLES = 6
 
 
 class Style(NamedTuple):
+    """How the shapes of one layer are painted."""
+
     label: str
     colour: Colour
     fill: float
@@ -63,6 +65,8 @@ STYLES = {
 
 @dataclass(frozen=True, eq=False)
 class Shape:
+    """An area or a line."""
+
     points: Floats
     """One (x, y) per vertex. An outline ends where it starts."""
     centre: Floats

@@ -17,10 +17,11 @@ from rain_core.report.labels import label
 from rain_core.report.scene import AMBER, BLUE, INK, RED
 
 _PANELS = {
-    "tracking": (("rmse", "error"), ("entropy",)),
-    "surveillance": (("mean_age", "max_age"), ("entropy",)),
-    "mapping": (("coverage",), ("map_entropy",)),
+    "tracking": ({"rmse": "RMSE", "error": "mean"}, {"entropy": ""}),
+    "surveillance": ({"mean_age": "mean", "max_age": "longest"}, {"entropy": ""}),
+    "mapping": ({"coverage": ""}, {"map_entropy": ""}),
 }
+_TITLES = {"rmse": "position error (m)", "mean_age": "time unseen (steps)"}
 _MOST_NAMES = 12
 _TRAIL = (0.55, 0.62, 0.72, 0.45)
 
@@ -37,13 +38,14 @@ def draw_summary(trace: Trace) -> bytes:
     steps = np.array([frame.step for frame in trace.frames])
     series = trace.series
     for axes, names in zip(charts, _PANELS[trace.scenario.task], strict=True):
-        style_chart(axes, label(names[0]))
+        first = next(iter(names))
+        style_chart(axes, _TITLES.get(first, label(first)))
         marker = "o" if len(steps) == 1 else ""
         for name, colour in zip(names, (BLUE, AMBER), strict=False):
-            axes.plot(steps, series[name], color=colour, lw=1.3, marker=marker, label=label(name))
+            axes.plot(steps, series[name], color=colour, lw=1.3, marker=marker, label=names[name])
         if len(names) > 1:
             axes.set_ylim(bottom=0)
-            _legend(axes, [axes.lines[1]])
+            _legend(axes, list(axes.lines))
     _draw_values(values, trace)
     _draw_attacks(attacks, trace, steps)
     attacks.set_xlim(steps[0], max(steps[-1], steps[0] + 1))
@@ -89,7 +91,7 @@ def _draw_values(axes: Axes, trace: Trace) -> None:
 
 
 def _draw_attacks(axes: Axes, trace: Trace, steps: Floats) -> None:
-    """A row per robot, whose upper half shows when it was bait and lower half when attacked."""
+    """A row per robot, red while it was attacked, with an amber upper half while it was bait."""
     style_chart(axes, "attacks")
     names = trace.scenario.robot_names
     marks = np.zeros((len(names), 6, len(steps)))
@@ -110,7 +112,8 @@ def _draw_attacks(axes: Axes, trace: Trace, steps: Floats) -> None:
     )
     shown = range(0, len(names), (len(names) - 1) // _MOST_NAMES + 1)
     axes.set_yticks(shown, [names[index][-16:] for index in shown])
-    _legend(axes, [Patch(color=RED, label="attacked"), Patch(color=AMBER, label="bait")])
+    bait = [Patch(color=AMBER, label="bait")] if any(plan.bait for plan in trace.plans) else []
+    _legend(axes, [Patch(color=RED, label="attacked"), *bait])
 
 
 def _legend(axes: Axes, handles: list[Line2D] | list[Patch]) -> None:

@@ -1,0 +1,45 @@
+"""Runs on an existing Dask cluster, which moves a lost worker's runs to the others."""
+
+from collections.abc import Generator, Mapping
+from concurrent.futures import CancelledError
+
+from rain_core.config.scenario import Scenario
+from rain_core.errors import InputError, RainError
+from rain_core.experiments.runs import Failure, Outcome, Run, execute
+from rain_core.report.console import note
+
+_CONNECT_SECONDS = 10
+
+
+def run_on_cluster(
+    runs: Mapping[Run, Scenario], address: str
+) -> Generator[tuple[Run, Outcome], None, None]:
+    """Yield each run as it ends. Results come back here, so workers need no shared folder."""
+    try:
+        from distributed import Client, as_completed
+    except ImportError:
+        raise InputError(
+            '--scheduler needs Dask; in RAIN\'s folder, run pip install ".[dask]"'
+        ) from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"--scheduler {address}: {error}; give a running scheduler's tcp://HOST:PORT"
+        ) from None
+    with client:
+        if not client.nthreads():
+            note(f"Waiting for a worker to join {address}")
+        futures = {
+            client.submit(execute, run, scenario, pure=False, priority=-place): run
+            for place, (run, scenario) in enumerate(runs.items())
+        }
+        for future in as_completed(futures, loop=client.loop):
+            outcome: Outcome
+            try:
+                outcome = future.result()
+            except CancelledError:
+                raise RainError(f"lost the scheduler at {address}; run again to resume") from None
+            except Exception as error:  # noqa: BLE001
+                outcome = Failure(f"{type(error).__name__}: {error}")
+            yield futures.pop(future), outcome

@@ -1,0 +1,47 @@
+"""A hash of all that decides a mission's result, but for its seed."""
+
+import hashlib
+import importlib.util
+import inspect
+import json
+from collections.abc import Mapping
+from pathlib import Path
+
+from rain_core.attacks.attackers import ATTACKERS
+from rain_core.config.scenario import Scenario
+from rain_core.mission.agents import PLANNERS
+from rain_core.plugins import find_plugin
+from rain_core.tasks.site import read_world_map
+from rain_core.version import rain_version
+
+
+def fingerprint(scenario: Scenario) -> str:
+    """Files count by their contents, so that moving a project keeps its finished runs."""
+    data = scenario.model_dump(mode="json", exclude={"seed"})
+    if grid := read_world_map(scenario):
+        cells = _digest(grid.cells.tobytes())
+        data["world"]["map"] = [cells, grid.cells.shape, grid.resolution, grid.origin]
+    if scenario.tracks is not None:
+        data["tracks"] = _digest(Path(scenario.tracks).read_bytes())
+    data["planner"]["name"] = _plugin(scenario.planner.name, "rain.planners", PLANNERS)
+    data["attacker"]["name"] = _plugin(scenario.attacker.name, "rain.attackers", ATTACKERS)
+    if scenario.planner.problem:
+        data["planner"]["problem"] = _plugin(scenario.planner.problem, "rain.problems", {})
+    return _digest(json.dumps([rain_version(), data], sort_keys=True).encode())
+
+
+def _plugin(name: str, group: str, built_in: Mapping[str, object]) -> list[str]:
+    """Its name, with the file that it is named in and the one that defines it."""
+    if name.lower() in built_in:
+        return [name.lower()]
+    where, _, attribute = name.rpartition(":")
+    if where.endswith(".py"):
+        return [attribute, _digest(Path(where).read_bytes())]
+    home = inspect.getmodule(find_plugin(name, group, built_in))
+    named = importlib.util.find_spec(where) if where else None
+    files = [getattr(home, "__file__", None), named.origin if named else None]
+    return [name, *(_digest(Path(f).read_bytes()) for f in files if f and Path(f).is_file())]
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:24]

@@ -52,7 +52,7 @@ class SensorSettings(Settings):
     fov_deg: float = Field(gt=0, le=360)
     sigma_range: Sigma
     sigma_bearing_deg: float = Field(5.0, ge=1e-4, le=180)
-    beams: int = Field(90, ge=1, le=4096)
+    beams: int = Field(360, ge=1, le=4096)
 
 
 class RobotSettings(Settings):

@@ -1,0 +1,1 @@
+"""Occupancy mapping: explore an unknown floor with laser scanners."""

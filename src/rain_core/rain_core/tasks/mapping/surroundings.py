@@ -1,0 +1,54 @@
+"""A part of the belief as a robot meets it: whatever is not known to be free is a wall."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage
+
+from rain_core.arrays import Bools, Floats, Ints
+from rain_core.maps.grid import UNKNOWN, Grid
+from rain_core.maps.terrain import walled_terrain
+
+
+class Surroundings:
+    """The cells of `belief` from `low` up to `high`, both (column, row) and clipped to it."""
+
+    def __init__(self, belief: Grid, low: Floats, high: Floats) -> None:
+        extent = np.array(belief.cells.shape[::-1])
+        left, bottom = np.clip(np.floor(low), 0, extent - 1).astype(int)
+        right, top = np.clip(np.ceil(high), (left + 1, bottom + 1), extent).astype(int)
+        x, y = belief.to_world((left, bottom))
+        cells = belief.cells[bottom:top, left:right]
+        self.grid = Grid(cells, belief.resolution, (x, y, belief.origin[2]))
+        self.terrain = walled_terrain(~self.grid.free, self.grid.resolution, self.grid.origin)
+
+    @classmethod
+    def around(cls, belief: Grid, pose: Floats, distance: float) -> "Surroundings":
+        """All within `distance` m of a pose."""
+        centre, span = belief.to_cells(pose[:2]), distance / belief.resolution + 3
+        return cls(belief, centre - span, centre + span)
+
+    @classmethod
+    def explored(cls, belief: Grid) -> "Surroundings":
+        """All that any scan has touched, and the unknown cells next to that."""
+        known = belief.cells != UNKNOWN
+        spans = [np.flatnonzero(known.any(axis=axis)) for axis in (0, 1)]
+        low, high = np.array([span[[0, -1]] if len(span) else (0, 0) for span in spans]).T
+        return cls(belief, low - 1.0, high + 2.0)
+
+    @cached_property
+    def frontier(self) -> Bools:
+        """The unknown cells that share an edge with a free one."""
+        return np.asarray(ndimage.binary_dilation(self.grid.free) & (self.grid.cells == UNKNOWN))
+
+    def near_frontier(self, reach: float) -> Bools:
+        """The cells from which a beam of `reach` m might enter unknown space; no other can."""
+        span = min(math.ceil(reach / self.grid.resolution) + 1, max(self.grid.cells.shape))
+        return np.asarray(ndimage.maximum_filter(self.frontier, 2 * span + 1, mode="constant"))
+
+    def cells_at(self, poses: Floats) -> tuple[Ints, Ints]:
+        """The rows and the columns nearest to poses."""
+        last = np.array(self.grid.cells.shape[::-1]) - 1
+        columns, rows = np.clip(self.grid.to_cells(poses[:, :2]), 0, last).astype(np.int64).T
+        return rows, columns

@@ -1,0 +1,121 @@
+"""The mapping task: its world, its estimator, its problem and its figures."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage, special
+
+from rain_core.arrays import Bools, Floats
+from rain_core.config.scenario import Scenario
+from rain_core.estimation.occupancy import OccupancyEstimator
+from rain_core.maps.drawn import RESOLUTION, room
+from rain_core.maps.grid import OCCUPIED, UNKNOWN, Grid
+from rain_core.models.beams import NOISE_SIGMAS
+from rain_core.models.beliefs import Belief
+from rain_core.models.observations import Truth
+from rain_core.problem import Situation
+from rain_core.simulation.scanner import ScannedWorld
+from rain_core.tasks.base import Task
+from rain_core.tasks.mapping.problem import MappingProblem, Objective
+from rain_core.tasks.site import Site, read_world_map
+
+MAX_SEQUENCES = 1_000_000
+"""Of controls, for one robot; the team may have twenty times as many."""
+MAX_ROOM_CELLS = 25_000_000
+_TILES_PER_RANGE = 8
+_CHANCES = np.append(0.5, np.arange(OCCUPIED + 1) / OCCUPIED)
+_BITS = (special.entr(_CHANCES) + special.entr(1.0 - _CHANCES)) / math.log(2)
+"""A cell's entropy, from UNKNOWN up to OCCUPIED."""
+
+
+class MappingTask(Task):
+    senses_at_start = True
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._world = read_world_map(scenario) or _empty_room(scenario)
+        super().__init__(scenario, Site(scenario, self._world))
+        self._check_team()
+        ranges = [robot.sensor.range for robot in self.site.robots]
+        # A beam in unknown space is expected to run one sensor range. At the map's own prior of
+        # one half it would stop within two cells, and nothing would draw a robot near a frontier.
+        self.objective = Objective(
+            prior=min(self._world.resolution / max(ranges), 0.5),
+            tile=min(ranges) / _TILES_PER_RANGE,
+            executed=scenario.planner.replan,
+            frontiers=scenario.planner.frontiers,
+        )
+
+    def make_world(self) -> ScannedWorld:
+        return ScannedWorld(self.site.terrain, self.scenario.seed)
+
+    def make_estimator(self) -> OccupancyEstimator:
+        sensors = {robot.name: robot.sensor for robot in self.site.robots}
+        return OccupancyEstimator(self._world, sensors)
+
+    def make_problem(self, belief: Belief, situation: Situation) -> MappingProblem:
+        assert isinstance(belief, Grid)
+        # An OccupancyGrid rounds the resolution and the yaw, which must not change a plan.
+        world = self._world
+        if np.allclose((belief.resolution, *belief.origin), (world.resolution, *world.origin)):
+            belief = replace(world, cells=belief.cells)
+        return MappingProblem(belief, situation, self.objective)
+
+    def measure(self, truth: Truth, belief: Belief) -> dict[str, float]:
+        """`map_entropy` is in bits over all cells, an unknown one counting 1.
+
+        `coverage` is the share of the reachable free cells that are known to be free.
+        """
+        assert isinstance(belief, Grid)
+        counts = np.bincount(belief.cells.ravel() - UNKNOWN, minlength=len(_BITS))
+        return {
+            "map_entropy": float((counts * _BITS).sum()),
+            "coverage": float(belief.free[self._reachable].mean()),
+        }
+
+    def summarise(self, series: Mapping[str, Floats]) -> dict[str, float]:
+        return {name: float(series[name][-1]) for name in ("map_entropy", "coverage")}
+
+    @cached_property
+    def _reachable(self) -> Bools:
+        """The free cells that are joined to a start by free cells, edge to edge."""
+        regions = ndimage.label(self._world.free)[0]
+        last = np.array(regions.shape[::-1]) - 1
+        columns, rows = (
+            np.clip(self._world.to_cells(self.site.starts[:, :2]), 0, last).astype(int).T
+        )
+        return np.asarray(np.isin(regions, regions[rows, columns]) & self._world.free)
+
+    def _check_team(self) -> None:
+        scenario, horizon = self.scenario, self.scenario.planner.horizon
+        sequences = 0
+        for robot in self.site.robots:
+            choices = max(len(robot.controls), len(robot.last_resorts))
+            sequences += choices**horizon
+            if choices**horizon > MAX_SEQUENCES or sequences > 20 * MAX_SEQUENCES:
+                raise scenario.mistake(
+                    "planner.horizon",
+                    f"mapping tries every sequence of controls, {choices}^{horizon} for "
+                    f"{robot.name}; the limit is {MAX_SEQUENCES:,} a robot and "
+                    f"{20 * MAX_SEQUENCES:,} a team, so lower the horizon or list fewer controls",
+                )
+            largest = robot.sensor.range / (2 * NOISE_SIGMAS)
+            if robot.sensor.sigma_range > largest:
+                raise scenario.mistake(
+                    "sensor.sigma_range",
+                    f"{robot.name} is too noisy to show any space free; use at most {largest:g}",
+                )
+
+
+def _empty_room(scenario: Scenario) -> Grid:
+    assert scenario.world.size is not None
+    columns, rows = (round(side / RESOLUTION) for side in scenario.world.size)
+    if min(rows, columns) < 3 or rows * columns > MAX_ROOM_CELLS:
+        raise scenario.mistake(
+            "world.size",
+            f"a room to map needs sides of at least {3 * RESOLUTION:g} m and an area of at most "
+            f"{MAX_ROOM_CELLS * RESOLUTION**2:,.0f} m²",
+        )
+    return room(*scenario.world.size)

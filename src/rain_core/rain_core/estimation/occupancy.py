@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 from rain_core.arrays import Arrays, Floats, hot_kernel, kernel
 from rain_core.errors import InputError
 from rain_core.estimation.base import Estimator
-from rain_core.maps.grid import UNKNOWN, Grid
+from rain_core.maps.grid import FREE, FREE_UP_TO, UNKNOWN, Grid
 from rain_core.maps.rays import Ray, aim, first_cell, frame_of, next_cell
 from rain_core.maps.terrain import Terrain
 from rain_core.models.beams import NOISE_SIGMAS, beam_angles
@@ -22,6 +23,15 @@ LIMIT = math.log(99 / 1)
 """Log-odds stay within this, so that the map can follow a change."""
 _PASSED, _STRUCK = 1, 2
 _Cells = NDArray[np.int8]
+
+
+class _Window(NamedTuple):
+    """What one scan says of the cells from (bottom, left), and what the map said before."""
+
+    bottom: int
+    left: int
+    marks: _Cells
+    percent: _Cells
 
 
 class OccupancyEstimator(Estimator):
@@ -92,14 +102,18 @@ def _fuse_scan(
     bottom, left = max(row - span, 0), max(column - span, 0)
     height, width = min(row + span, rows) - bottom, min(column + span, columns) - left
     marks = np.zeros((max(height, 0), max(width, 0)), np.int8)
+    window = _Window(bottom, left, marks, percent[bottom:, left:])
+    margin = NOISE_SIGMAS * sigma
     for heading, reading in beams:
         ray = aim(frame, x, y, math.cos(heading), math.sin(heading))
-        hit = (-1, -1) if reading >= limit else _struck_cell(ray, row, column, reading, sigma)
         r, c, entry = row, column, 0.0
-        while entry < min(reading, limit) - NOISE_SIGMAS * sigma:
-            _mark(marks, r - bottom, c - left, _PASSED)
+        while entry < min(reading, limit) - margin:
+            _mark(window, r, c, _PASSED)
             r, c, entry = next_cell(ray, r, c)
-        _mark(marks, hit[0] - bottom, hit[1] - left, _STRUCK)
+    for heading, reading in beams[beams[:, 1] < limit]:
+        ray = aim(frame, x, y, math.cos(heading), math.sin(heading))
+        r, c = _struck_cell(window, ray, row, column, reading, margin)
+        _mark(window, r, c, _STRUCK)
     for r in range(bottom, bottom + height):
         for c in range(left, left + width):
             mark = marks[r - bottom, c - left]
@@ -110,22 +124,35 @@ def _fuse_scan(
 
 
 @hot_kernel
-def _mark(marks: _Cells, row: int, column: int, mark: int) -> None:
-    if 0 <= row < marks.shape[0] and 0 <= column < marks.shape[1]:
-        marks[row, column] = max(marks[row, column], mark)
+def _mark(window: _Window, row: int, column: int, mark: int) -> None:
+    r, c = row - window.bottom, column - window.left
+    if 0 <= r < window.marks.shape[0] and 0 <= c < window.marks.shape[1]:
+        window.marks[r, c] = mark
 
 
 @hot_kernel
-def _struck_cell(ray: Ray, row: int, column: int, reading: float, sigma: float) -> tuple[int, int]:
-    """The cell whose near edge best explains a reading, or else the one that holds it.
+def _seems_free(window: _Window, row: int, column: int) -> bool:
+    r, c = row - window.bottom, column - window.left
+    if not (0 <= r < window.marks.shape[0] and 0 <= c < window.marks.shape[1]):
+        return False
+    return bool(window.marks[r, c] == _PASSED or FREE <= window.percent[r, c] <= FREE_UP_TO)
 
-    Where a wall's face lies on a cell's edge, noise puts half of its readings in the free cell
-    before it.
+
+@hot_kernel
+def _struck_cell(
+    window: _Window, ray: Ray, row: int, column: int, reading: float, margin: float
+) -> tuple[int, int]:
+    """Of the cells that hold a reading or begin within `margin` of it, the likeliest wall.
+
+    That is the one whose near edge is closest, unless it seems free and another does not. Taking
+    the cell that holds the reading would blame the free cell before a wall for half of its hits.
     """
-    before = -math.inf
-    while True:
-        r, c, entry = next_cell(ray, row, column)
-        if entry > reading:
-            beyond = entry - reading < min(NOISE_SIGMAS * sigma, reading - before)
-            return (r, c) if beyond else (row, column)
-        row, column, before = r, c, entry
+    struck, least, entry = (row, column), math.inf, 0.0
+    while entry <= reading + margin:
+        r, c, beyond = next_cell(ray, row, column)
+        if beyond > reading or entry >= reading - margin:
+            doubt = abs(entry - reading) + _seems_free(window, row, column) * (margin + 2 * ray.cell)
+            if doubt < least:
+                struck, least = (row, column), doubt
+        row, column, entry = r, c, beyond
+    return struck

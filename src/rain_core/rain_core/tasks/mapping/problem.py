@@ -190,7 +190,7 @@ class MappingProblem(Problem):
             now = self.situation
             start = np.array(now.poses[robot], np.float64)
             optics = self._optics(now.robots[robot].sensor)
-            local = Surroundings.around(self._belief, start, self._sphere(robot) + 0.5)
+            local = Surroundings.around(self._belief, now, robot, self._sphere(robot) + 0.5)
             moving = min(_LATE_STEPS, now.horizon) if self._late() else now.horizon
             tree = grow_tree(local.terrain, self._bodies[robot], start, now.horizon, moving)
             keys, view_of = np.unique(viewpoint_keys(optics, tree.poses), return_inverse=True)
@@ -205,7 +205,7 @@ class MappingProblem(Problem):
 
     def _frontiers(self, sensor: Sensor, radius: float) -> Frontiers:
         def make() -> Frontiers:
-            explored = self._once("explored", lambda: Surroundings.explored(self._belief))
+            explored = self._once("explored", lambda: Surroundings.explored(self._belief, self.situation))
             return Frontiers(explored, self._optics(sensor), radius, self._worth(sensor))
 
         return self._once(("frontiers", sensor, radius), make)

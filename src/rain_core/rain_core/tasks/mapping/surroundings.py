@@ -9,33 +9,38 @@ from scipy import ndimage
 from rain_core.arrays import Bools, Floats, Ints
 from rain_core.maps.grid import UNKNOWN, Grid
 from rain_core.maps.terrain import walled_terrain
+from rain_core.problem import Situation
 
 
 class Surroundings:
     """The cells of `belief` from `low` up to `high`, both (column, row) and clipped to it."""
 
-    def __init__(self, belief: Grid, low: Floats, high: Floats) -> None:
+    def __init__(self, belief: Grid, team: Situation, low: Floats, high: Floats) -> None:
         extent = np.array(belief.cells.shape[::-1])
         left, bottom = np.clip(np.floor(low), 0, extent - 1).astype(int)
         right, top = np.clip(np.ceil(high), (left + 1, bottom + 1), extent).astype(int)
         x, y = belief.to_world((left, bottom))
         cells = belief.cells[bottom:top, left:right]
         self.grid = Grid(cells, belief.resolution, (x, y, belief.origin[2]))
-        self.terrain = walled_terrain(~self.grid.free, self.grid.resolution, self.grid.origin)
+        blocked = ~self.grid.free
+        # A false wall under a robot would excuse it from keeping clear of the true ones.
+        for robot, centre in zip(team.robots, self.grid.to_cells(team.poses[:, :2]), strict=True):
+            _clear_disc(blocked, centre, robot.radius / belief.resolution)
+        self.terrain = walled_terrain(blocked, belief.resolution, self.grid.origin)
 
     @classmethod
-    def around(cls, belief: Grid, pose: Floats, distance: float) -> "Surroundings":
-        """All within `distance` m of a pose."""
-        centre, span = belief.to_cells(pose[:2]), distance / belief.resolution + 3
-        return cls(belief, centre - span, centre + span)
+    def around(cls, belief: Grid, team: Situation, robot: int, distance: float) -> "Surroundings":
+        """All within `distance` m of a robot."""
+        centre, span = belief.to_cells(team.poses[robot, :2]), distance / belief.resolution + 3
+        return cls(belief, team, centre - span, centre + span)
 
     @classmethod
-    def explored(cls, belief: Grid) -> "Surroundings":
+    def explored(cls, belief: Grid, team: Situation) -> "Surroundings":
         """All that any scan has touched, and the unknown cells next to that."""
         known = belief.cells != UNKNOWN
         spans = [np.flatnonzero(known.any(axis=axis)) for axis in (0, 1)]
         low, high = np.array([span[[0, -1]] if len(span) else (0, 0) for span in spans]).T
-        return cls(belief, low - 1.0, high + 2.0)
+        return cls(belief, team, low - 1.0, high + 2.0)
 
     @cached_property
     def frontier(self) -> Bools:
@@ -52,3 +57,14 @@ class Surroundings:
         last = np.array(self.grid.cells.shape[::-1]) - 1
         columns, rows = np.clip(self.grid.to_cells(poses[:, :2]), 0, last).astype(np.int64).T
         return rows, columns
+
+
+def _clear_disc(blocked: Bools, centre: Floats, radius: float) -> None:
+    """Free the cells that a disc overlaps. The centre is a (column, row); lengths are in cells."""
+    columns, rows = (
+        np.arange(max(math.floor(middle - radius), 0), min(math.ceil(middle + radius), count))
+        for middle, count in zip(centre, blocked.shape[::-1], strict=True)
+    )
+    across = (np.abs(columns + 0.5 - centre[0]) - 0.5).clip(0)
+    up = (np.abs(rows + 0.5 - centre[1]) - 0.5).clip(0)
+    blocked[np.ix_(rows, columns)] &= np.hypot(up[:, None], across) >= radius - 1e-5

@@ -32,6 +32,8 @@ _BITS = (special.entr(_CHANCES) + special.entr(1.0 - _CHANCES)) / math.log(2)
 
 
 class MappingTask(Task):
+    """Raises InputError for a search that is too large, or a sensor that is too noisy."""
+
     senses_at_start = True
 
     def __init__(self, scenario: Scenario) -> None:

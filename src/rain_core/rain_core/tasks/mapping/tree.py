@@ -12,6 +12,8 @@ from rain_core.models.robot import Robot
 
 
 class Body(NamedTuple):
+    """How a robot can move."""
+
     moves: Floats
     """One row (v, w) per control; then the last resorts, of which the first is to stop."""
     controls: int
@@ -32,6 +34,7 @@ class Tree(NamedTuple):
 
 
 def body_of(robot: Robot, dt: float) -> Body:
+    """A robot whose steps last `dt` seconds."""
     moves = np.vstack([robot.controls, robot.last_resorts])
     return Body(moves, len(robot.controls), float(robot.radius), float(dt))
 

@@ -1,11 +1,12 @@
 """A planner that raises the worst case directly, by replanning robots against the worst attacks."""
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from rain_core.arrays import Bools, Floats
+from rain_core.arrays import Floats
 from rain_core.attacks.worst_case import (
     attack_count,
     descend,
@@ -25,10 +26,32 @@ from rain_core.problem import Plans, Problem, Trajectory
 
 _ENUMERATED = 2000
 """Up to this many attacks are all kept in view; of more, a pool of the worst found so far."""
-_SOFTNESS = (0.3, 0.05)
-"""The soft minimum's temperature in the first and the last round, in robots' worth of score."""
+_BROAD, _MEDIUM, _SHARP = 0.3, 0.1, 0.03
+"""Temperatures of the soft minimum over attacks, in shares of a surviving robot's score."""
 _BATCH = 2
 """Robots replanned side by side. It is fixed, so that the thread count changes no result."""
+_NEIGHBOURS = 10
+
+
+def maximin(problem: Problem, alpha: int, context: PlannerContext) -> TeamPlan:
+    """Improves on RTP and coordinate descent; its exact worst case is never below RTP's."""
+    alone = plan_alone(problem) if alpha else {}
+    starts = [
+        lambda: bait_and_rest(problem, alpha, alone),
+        lambda: TeamPlan(plan_in_turn(problem, range(problem.size), {})),
+    ]
+    papers = parallel_map(lambda start: start(), starts if alpha else starts[:1])
+    if alpha == problem.size:
+        return papers[0]
+    climber = _Climber(problem, alpha, [plan.trajectories for plan in papers])
+    climber.climb(context.rounds, context.rng)
+    floor = worst_case(problem, papers[0].trajectories, alpha).value
+    for plans in climber.best_first():
+        if plans is papers[0].trajectories:
+            break
+        if worst_case(problem, plans, alpha).value >= floor:
+            return TeamPlan(plans)
+    return papers[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,81 +60,109 @@ class _Candidate:
     left: Floats
     """The score that each attack in view leaves."""
 
-    def soft_minimum(self, temperature: float) -> float:
-        return float(self.left.min() - temperature * np.log(self.weights(temperature).sum()))
 
-    def weights(self, temperature: float) -> Floats:
-        return np.asarray(np.exp((self.left.min() - self.left) / temperature))
+class _Climber:
+    """Local search on a soft minimum, which unlike the minimum rewards mending any weak spot."""
 
+    def __init__(self, problem: Problem, alpha: int, starts: Sequence[Plans]) -> None:
+        self._problem = problem
+        self._pooled = attack_count(problem, alpha) > _ENUMERATED
+        if self._pooled:
+            scores = [problem.survivor_scores(plans) for plans in starts]
+            self._attacks = np.array([searched_attack(s, problem.size, alpha) for s in scores])
+        else:
+            self._attacks = every_attack(problem.size, alpha, problem.monotone)
+        self._met = [self._assess(plans) for plans in starts]
+        self._starts = starts
+        self._current = max(self._met, key=lambda candidate: candidate.left.min())
+        self._worth = max(self._current.left.mean() / (problem.size - alpha), 1e-9)
 
-def maximin(problem: Problem, alpha: int, context: PlannerContext) -> TeamPlan:
-    """Never returns a plan whose exact worst-case value is below RTP's."""
-    alone = plan_alone(problem) if alpha else {}
-    starts = [
-        lambda: bait_and_rest(problem, alpha, alone),
-        lambda: TeamPlan(plan_in_turn(problem, range(problem.size), {})),
-    ]
-    paper = parallel_map(lambda start: start(), starts if alpha else starts[:1])
-    if alpha == problem.size:
-        return paper[0]
-    found = _improve(problem, alpha, [plan.trajectories for plan in paper], context.rounds)
-    floor = worst_case(problem, paper[0].trajectories, alpha).value
-    for plans in found:
-        if plans is paper[0].trajectories:
-            break
-        if worst_case(problem, plans, alpha).value >= floor:
-            return TeamPlan(plans)
-    return paper[0]
+    def climb(self, rounds: int, rng: np.random.Generator) -> None:
+        """Replan everyone, shake the plan out of its local optimum `rounds` times, and polish."""
+        everyone = list(range(self._problem.size))
+        self._sweep(everyone, _BROAD)
+        for _ in range(rounds if len(everyone) > 1 else 0):
+            self._shake(rng)
+        self._sweep(everyone, _SHARP)
 
+    def best_first(self) -> list[Plans]:
+        met = self._met
+        if self._pooled:  # Earlier candidates were held against fewer attacks.
+            met = [self._assess(plans) for plans in (*self._starts, self._current.plans)]
+        return [candidate.plans for candidate in sorted(met, key=lambda c: -c.left.min())]
 
-def _improve(problem: Problem, alpha: int, starts: list[Plans], rounds: int) -> list[Plans]:
-    """The plans met on the way, the best worst case first."""
-    pooled = attack_count(problem, alpha) > _ENUMERATED
-    if pooled:
-        scores = [problem.survivor_scores(plans) for plans in starts]
-        attacks = np.array([searched_attack(score, problem.size, alpha) for score in scores])
-    else:
-        attacks = every_attack(problem.size, alpha, problem.monotone)
+    def _shake(self, rng: np.random.Generator) -> None:
+        """Plan a few neighbours from scratch, so that they can trade targets; undo if worse."""
+        problem, before = self._problem, self._current.plans
+        if self._late():
+            return
+        places = problem.situation.poses[:, :2]
+        gaps = np.linalg.norm(places - places[rng.integers(problem.size)], axis=1)
+        group = rng.permutation(np.argsort(gaps)[:_NEIGHBOURS]).tolist()
+        uprooted = group[: rng.integers(2, 5)]
+        idle = {robot: problem.standstill(robot) for robot in uprooted}
+        if problem.situation.separation:
+            # Others may be planning to drive through where these would stand.
+            idle = {}
+        self._current = self._assess({**before, **idle})
+        softness = rng.choice([_MEDIUM, _BROAD, 1.0])
+        for robot in uprooted:
+            self._current = self._assess(
+                {**self._current.plans, robot: self._hedge(robot, softness)}
+            )
+        self._sweep(group[::-1], _MEDIUM)
+        old = self._assess(before)
+        if self._soft_minimum(self._current, _SHARP) <= self._soft_minimum(old, _SHARP):
+            self._current = old
 
-    def assess(plans: Plans) -> _Candidate:
-        return _Candidate(plans, problem.survivor_scores(plans)(attacks))
-
-    met = [assess(plans) for plans in starts]
-    current = max(met, key=lambda candidate: candidate.left.min())
-    worth = max(current.left.mean() / (problem.size - alpha), 1e-9)
-    batch = 1 if problem.situation.separation else _BATCH
-    for temperature in worth * np.geomspace(*_SOFTNESS, rounds):
-        for first in range(0, problem.size, batch):
-            if time.monotonic() > problem.situation.deadline:
+    def _sweep(self, robots: list[int], softness: float) -> None:
+        batch = 1 if self._problem.situation.separation else _BATCH
+        for first in range(0, len(robots), batch):
+            if self._late():
                 break
-            robots = range(first, min(first + batch, problem.size))
-            proposals = _propose(problem, robots, current, attacks, temperature)
-            for robot, proposal in zip(robots, proposals, strict=True):
-                if np.array_equal(proposal.controls, current.plans[robot].controls):
-                    continue
-                trial = assess({**current.plans, robot: proposal})
-                if trial.soft_minimum(temperature) > current.soft_minimum(temperature) + 1e-9:
-                    current = trial
-                    met.append(trial)
-            if pooled:
-                worst = attacks[int(np.argmin(current.left))]
-                worse = descend(problem.survivor_scores(current.plans), worst)
-                attacks = np.unique(np.vstack([attacks, worse]), axis=0)
-                current = assess(current.plans)
-    if pooled:
-        met = [assess(plans) for plans in (*starts, current.plans)]
-    return [candidate.plans for candidate in sorted(met, key=lambda c: -c.left.min())]
+            movers = robots[first : first + batch]
+            proposals = parallel_map(lambda robot: self._hedge(robot, softness), movers)
+            changed = [self._offer(*move, softness) for move in zip(movers, proposals, strict=True)]
+            if self._pooled and any(changed):
+                self._find_worse_attack()
+        self._met.append(self._current)
 
-
-def _propose(
-    problem: Problem, robots: range, current: _Candidate, attacks: Bools, temperature: float
-) -> list[Trajectory]:
-    def respond(robot: int) -> Trajectory:
+    def _hedge(self, robot: int, softness: float) -> Trajectory:
         # An attack that blinds the robot leaves the same score wherever it goes.
-        spared = attacks[:, robot]
+        spared, plans = self._attacks[:, robot], self._current.plans
         if not spared.any():
-            return current.plans[robot]
-        weights = _Candidate(current.plans, current.left[spared]).weights(temperature)
-        return problem.hedged_trajectory(robot, current.plans, attacks[spared], weights)
+            return plans[robot]
+        weights = self._weights(self._current.left[spared], softness)
+        return self._problem.hedged_trajectory(robot, plans, self._attacks[spared], weights)
 
-    return parallel_map(respond, robots)
+    def _offer(self, robot: int, proposal: Trajectory, softness: float) -> bool:
+        current = self._current
+        if np.array_equal(proposal.controls, current.plans[robot].controls):
+            return False
+        trial = self._assess({**current.plans, robot: proposal})
+        if self._soft_minimum(trial, softness) <= self._soft_minimum(current, softness) + 1e-9:
+            return False
+        self._met.append(trial)
+        self._current = trial
+        return True
+
+    def _find_worse_attack(self) -> None:
+        plans, left = self._current.plans, self._current.left
+        scores = self._problem.survivor_scores(plans)
+        worse = descend(scores, self._attacks[int(np.argmin(left))])
+        if not (self._attacks == worse).all(axis=1).any():
+            self._attacks = np.vstack([self._attacks, worse])
+            self._current = _Candidate(plans, np.append(left, scores(worse[None])))
+
+    def _assess(self, plans: Plans) -> _Candidate:
+        return _Candidate(plans, self._problem.survivor_scores(plans)(self._attacks))
+
+    def _weights(self, left: Floats, softness: float) -> Floats:
+        return np.asarray(np.exp((left.min() - left) / (softness * self._worth)))
+
+    def _soft_minimum(self, candidate: _Candidate, softness: float) -> float:
+        spread = np.log(self._weights(candidate.left, softness).sum())
+        return float(candidate.left.min() - softness * self._worth * spread)
+
+    def _late(self) -> bool:
+        return time.monotonic() > self._problem.situation.deadline

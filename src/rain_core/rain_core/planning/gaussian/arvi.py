@@ -17,7 +17,6 @@ from rain_core.planning.gaussian.tree import UNTOUCHED, Children, Mover, Search,
 _FIRST_WIDTH = 10
 _GROWTH = 4
 _MOST_BYTES = 1 << 30
-TUNE = [2.0, 0.25, 10.0]
 
 
 def make_mover(robot: Robot, start: Floats, dt: float) -> Mover:
@@ -69,10 +68,8 @@ def _schedule(search: Search, budget: int) -> Iterator[Tolerance]:
         return
     width, spent = _FIRST_WIDTH, steps
     while (spent := spent + width * steps) <= budget and width <= widest:
-        tightening = width ** -TUNE[1]
-        yield Tolerance(
-            width, TUNE[0] * search.mover.stride * tightening, TUNE[2] * steps * tightening
-        )
+        tightening = width**-0.25
+        yield Tolerance(width, search.mover.stride * tightening, steps * tightening)
         width *= _GROWTH
 
 

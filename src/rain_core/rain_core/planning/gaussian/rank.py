@@ -14,10 +14,10 @@ from rain_core.planning.gaussian.forecast import (
 )
 from rain_core.planning.gaussian.tree import Children, Layer, Search
 
-_BEST_SHARE = 0.8
-_REST_SHARE = 0.3
+_BEST_SHARE = 0.7
+_REST_SHARE = 0.15
 """A robot can go for its best prospect, but for only part of the others."""
-_APPROACH = 0.8
+_APPROACH = 0.4
 """The share of the sensor's range at which a target counts as reached."""
 
 
@@ -32,13 +32,13 @@ def _fill_delays(search: Search, children: Children, count: int, row: int, step:
             delays[child] = min(way * per_metre, 1e9)
         return
     place = search.forecast.places[row, step]
-    to_x, to_y, half_turn = place[0], place[1], 0.5 * search.mover.about_turn
+    to_x, to_y, about_turn = place[0], place[1], search.mover.about_turn
     reach = _APPROACH * flat_range(search.forecast.process, search.sensor, place)
     for child in range(count):
         dx, dy = to_x - x[child], to_y - y[child]
         distance = math.sqrt(dx * dx + dy * dy + 1e-12)
         facing = (dx * cos[child] + dy * sin[child]) / distance
-        delays[child] = max(distance - reach, 0.0) * per_metre + half_turn * (1.0 - facing)
+        delays[child] = max(distance - reach, 0.0) * per_metre + about_turn * (1.0 - facing)
 
 
 @hot_kernel

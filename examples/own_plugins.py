@@ -23,7 +23,7 @@ def jammer(
 
 
 class StayClose(rain.Problem):
-    """Pass close to every target, on arcs of constant curvature."""
+    """Stay close to every target, on arcs of constant curvature."""
 
     def __init__(self, task: rain.Task, belief: rain.Belief, situation: rain.Situation) -> None:
         super().__init__(situation)
@@ -35,8 +35,9 @@ class StayClose(rain.Problem):
         if not plans:
             return 0.0
         points = np.vstack([plan.poses[:, :2] for plan in plans.values()])
-        nearest = np.linalg.norm(points[:, None] - self._targets, axis=2).min(axis=0)
-        return float(np.sum(1 / (1 + nearest)))
+        distances = np.linalg.norm(points[:, None] - self._targets, axis=2)
+        # The root makes a second robot near a target worth less than the first.
+        return float(np.sqrt(np.sum(1 / (1 + distances), axis=0)).sum())
 
     def best_trajectory(
         self,

@@ -1,5 +1,6 @@
 """Ctrl-C and SIGTERM as a request to stop."""
 
+import os
 import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -27,6 +28,8 @@ def stop_on_signal(*, at_once: bool = False) -> Iterator[StopRequest]:
         request.exit_code = 128 + number
         if interrupt:
             raise KeyboardInterrupt
+        # Not print: the signal may have come in the middle of one.
+        os.write(2, b"\nStopping after this step; press Ctrl-C again to stop at once.\n")
 
     before = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
     try:

@@ -2,6 +2,7 @@
 
 from collections.abc import Generator, Mapping
 from concurrent.futures import CancelledError
+from typing import Any
 
 from rain_core.config.scenario import Scenario
 from rain_core.errors import InputError, RainError
@@ -14,9 +15,9 @@ _CONNECT_SECONDS = 10
 def run_on_cluster(
     runs: Mapping[Run, Scenario], address: str
 ) -> Generator[tuple[Run, Outcome], None, None]:
-    """Yield each run as it ends. Results come back here, so workers need no shared folder."""
+    """Connect now, and yield each run as it ends. Workers need no shared folder for results."""
     try:
-        from distributed import Client, as_completed
+        from distributed import Client
     except ImportError:
         raise InputError(
             '--scheduler needs Dask; in RAIN\'s folder, run pip install ".[dask]"'
@@ -27,6 +28,14 @@ def run_on_cluster(
         raise InputError(
             f"--scheduler {address}: {error}; give a running scheduler's tcp://HOST:PORT"
         ) from None
+    return _outcomes(client, runs, address)
+
+
+def _outcomes(
+    client: Any, runs: Mapping[Run, Scenario], address: str
+) -> Generator[tuple[Run, Outcome], None, None]:
+    from distributed import as_completed
+
     with client:
         if not client.nthreads():
             note(f"Waiting for a worker to join {address}")

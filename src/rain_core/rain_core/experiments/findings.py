@@ -13,8 +13,7 @@ from rain_core.experiments.experiment import Experiment, Level
 from rain_core.experiments.runs import Failure, Measured, Outcome, Run
 
 Levels = Mapping[str, Level]
-BOOKKEEPING = ("plan_seconds_median", "plan_seconds_max", "collisions", "steps")
-"""The metrics that every task has, which a report puts after the task's own."""
+_BOOKKEEPING = ("plan_seconds_median", "plan_seconds_max", "collisions", "steps")
 
 
 class Estimate(NamedTuple):
@@ -54,19 +53,30 @@ class Findings:
         self._outcomes = outcomes
         self._keys = {frozenset(c.levels.items()): c.key for c in experiment.conditions}
         everything = [
-            ({**condition.levels}, seed, outcomes.get(Run(condition.key, seed)))
+            (condition.levels, seed, outcomes.get(Run(condition.key, seed)))
             for condition in experiment.conditions
             for seed in experiment.seeds
         ]
         self.finished = [(at, seed, o) for at, seed, o in everything if isinstance(o, Measured)]
         self.failed = [(at, seed, o) for at, seed, o in everything if isinstance(o, Failure)]
         self.total = len(everything)
-        names = dict.fromkeys(name for *_, run in self.finished for name in run.metrics)
-        self.task_metrics = [name for name in names if name not in BOOKKEEPING]
-        self.metrics = [*self.task_metrics, *(name for name in BOOKKEEPING if name in names)]
-        self.series = list(dict.fromkeys(name for *_, run in self.finished for name in run.series))
+        runs = [run for *_, run in self.finished]
+        names = dict.fromkeys(name for run in runs for name in run.metrics)
+        self.metrics = sorted(names, key=lambda name: name in _BOOKKEEPING)
+        self.plotted = [
+            name
+            for name in self.metrics
+            if name not in _BOOKKEEPING and len({run.metrics.get(name) for run in runs}) > 1
+        ] or self.metrics[:1]
+        """The task's own metrics, less those that are the same in every run."""
+        self.series = [
+            name
+            for name in dict.fromkeys(name for run in runs for name in run.series)
+            if any(len(np.unique(run.series.get(name, ()))) > 1 for run in runs)
+        ]
+        """The series that change over time."""
 
-    def groups(self, without: Iterable[str | None]) -> list[Levels]:
+    def groups(self, without: Iterable[str]) -> list[Levels]:
         """Every combination of the levels of the other axes."""
         omitted = set(without)
         axes = {axis: at for axis, at in self.experiment.axes.items() if axis not in omitted}

@@ -18,7 +18,12 @@ class _Worker:
         context = multiprocessing.get_context("spawn")
         self.pipe, far_end = context.Pipe()
         self._process = context.Process(target=_serve, args=(far_end,))
-        self._process.start()
+        # Ctrl-C reaches the whole process group, and is for the sweep alone to handle.
+        handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+        try:
+            self._process.start()
+        finally:
+            signal.signal(signal.SIGINT, handler)
         far_end.close()
 
     def begin(self, run: Run, scenario: Scenario) -> None:
@@ -69,8 +74,6 @@ def run_locally(
 
 
 def _serve(pipe: Connection) -> None:
-    # Ctrl-C reaches the whole process group, and is for the sweep to handle.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
     sys.stdout = sys.stderr
     with suppress(EOFError, OSError):
         while True:

@@ -23,7 +23,7 @@ def write_report(folder: Path, findings: Findings) -> Path:
     write_atomically(folder / "summary.csv", as_csv(summary_rows(findings)))
     for name in (*METRICS, *(f"{series}_over_time" for series in SERIES)):
         (folder / "plots" / f"{name}.png").unlink(missing_ok=True)
-    plots = {metric: plot_metric(findings, metric) for metric in findings.task_metrics}
+    plots = {metric: plot_metric(findings, metric) for metric in findings.plotted}
     plots |= {f"{name}_over_time": plot_curves(findings, name) for name in findings.series}
     for name, picture in plots.items():
         write_atomically(folder / "plots" / f"{name}.png", picture)

@@ -11,13 +11,15 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
+from rain_core.arrays import Floats
 from rain_core.experiments.experiment import Level
-from rain_core.experiments.findings import Estimate, Findings, Levels, interval
+from rain_core.experiments.findings import Findings, Levels, interval
 from rain_core.report.charts import as_png, style_chart
 from rain_core.report.labels import label
 
-MOST_PANELS = 36
+_MOST_PANELS = 36
 _MOST_POINTS = 600
+_SIGNED = ("entropy", "mean_entropy")
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _COLOURS = ("#555555", "#E69F00", "#0072B2", "#009E73", "#CC79A7", "#D55E00", "#56B4E9")
 _MARKERS = "osD^v<>P"
@@ -29,7 +31,9 @@ _PLAIN_TEXT = rc_context({"text.parse_math": False})
 def plot_metric(findings: Findings, metric: str) -> bytes:
     """Against a numeric axis if one is varied; else one row of intervals per level."""
     axes, compare = findings.experiment.axes, findings.experiment.compare
-    others = sorted((axis for axis in axes if axis != compare), key=lambda axis: -len(axes[axis]))
+    others = sorted((axis for axis in axes if axis != compare), key=lambda axis: len(axes[axis]))[
+        ::-1
+    ]
     numeric = [
         axis
         for axis in (*others, compare)
@@ -42,15 +46,14 @@ def plot_metric(findings: Findings, metric: str) -> bytes:
     figure, panels = _panels(findings, groups, height, legend=along != compare, rows=not numeric)
     levels = sorted(axes[along]) if numeric else axes[along]
     for panel, group in panels:
-        means = [
-            [findings.mean({**group, **line, along: level}, metric) for level in levels]
-            for line, _, _ in lines
-        ]
+        cells = [[{**group, **line, along: level} for level in levels] for line, _, _ in lines]
+        estimates = np.array([[findings.mean(cell, metric) for cell in row] for row in cells])
+        means = estimates[..., 1:].clip(_floor(metric))
         draw = _draw_trends if numeric else _draw_intervals
         draw(panel, levels, means, [look for _, *look in lines])
         panel.set_xlabel(along if numeric else label(metric), size=9)
-        if numeric:
-            panel.set_ylabel(label(metric), size=9)
+        if panel.get_subplotspec().is_first_col():  # type: ignore[union-attr]
+            panel.set_ylabel(label(metric) if numeric else along, size=9)
     return as_png(figure)
 
 
@@ -65,16 +68,16 @@ def plot_curves(findings: Findings, name: str) -> bytes:
             steps = np.arange(0, curves.shape[1], curves.shape[1] // _MOST_POINTS + 1)
             mean, low, high = interval(curves[:, steps])
             panel.plot(steps, mean, color=colour, lw=1.3)
-            panel.fill_between(steps, _possible(low, curves), high, color=colour, alpha=0.15, lw=0)
+            panel.fill_between(steps, low.clip(_floor(name)), high, color=colour, alpha=0.15, lw=0)
         panel.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
     figure.supxlabel("step", size=9)
     figure.supylabel(label(name), size=9)
     return as_png(figure)
 
 
-def _possible(low: np.ndarray, samples: np.ndarray) -> np.ndarray:
-    """An interval of something that is never negative is drawn only down to zero."""
-    return low if (samples < 0).any() else np.maximum(low, 0)
+def _floor(name: str) -> float:
+    """An interval is not drawn below the least value that its figure can have."""
+    return -math.inf if name in _SIGNED else 0.0
 
 
 def _lines(findings: Findings) -> Iterator[tuple[Levels, str, str]]:
@@ -87,7 +90,7 @@ def _panels(
     findings: Findings, groups: list[Levels], height: float, *, legend: bool, rows: bool = False
 ) -> tuple[Figure, list[tuple[Axes, Levels]]]:
     """A titled panel per group. With `rows`, panels share the labels of their rows."""
-    shown = groups[:MOST_PANELS]
+    shown = groups[:_MOST_PANELS]
     columns = 2 if len(shown) == 4 else min(len(shown), 3)
     lines = math.ceil(len(shown) / columns)
     figure = Figure((8 if columns == 1 else 11, 0.5 + height * lines), layout="constrained")
@@ -95,18 +98,15 @@ def _panels(
     for spare in grid[len(shown) :]:
         spare.remove()
     for panel, group in zip(grid, shown, strict=False):
-        parts = (v if isinstance(v, str) else f"{k} {v}" for k, v in group.items())
+        parts = (_named(axis, level) for axis, level in group.items())
         style_chart(panel, "\n".join(textwrap.wrap(" · ".join(parts), 130 // columns, max_lines=3)))
     if legend:
-        looks = list(_lines(findings))
         compare = findings.experiment.compare
         cut = f"the first {len(shown)} of {len(groups)} panels" if shown != groups else None
+        looks = list(_lines(findings))
         figure.legend(
             [Line2D([], [], color=colour, marker=mark, ms=4) for _, colour, mark in looks],
-            [
-                _short(f"{compare} {v}" if not isinstance(v := at[compare], str) else v)
-                for at, *_ in looks
-            ],
+            [_short(_named(compare, line[compare])) for line, _, _ in looks],
             loc="outside upper center",
             ncols=min(len(looks), 4),
             frameon=False,
@@ -117,25 +117,26 @@ def _panels(
 
 
 def _draw_trends(
-    panel: Axes, levels: Sequence[Level], means: list[list[Estimate]], looks: list[list[str]]
+    panel: Axes, levels: Sequence[Level], means: Floats, looks: list[list[str]]
 ) -> None:
+    """`means[line, level]` is a mean and the ends of its interval."""
     for estimates, (colour, marker) in zip(means, looks, strict=True):
-        _, mean, low, high = np.array(estimates).T
+        mean, low, high = estimates.T
         panel.plot(levels, mean, color=colour, marker=marker, ms=4, lw=1.4)
-        panel.fill_between(levels, _possible(low, mean), high, color=colour, alpha=0.15, lw=0)
+        panel.fill_between(levels, low, high, color=colour, alpha=0.15, lw=0)
     if all(isinstance(level, int) for level in levels):
         panel.xaxis.set_major_locator(MaxNLocator(integer=True))
 
 
 def _draw_intervals(
-    panel: Axes, levels: Sequence[Level], means: list[list[Estimate]], looks: list[list[str]]
+    panel: Axes, levels: Sequence[Level], means: Floats, looks: list[list[str]]
 ) -> None:
     for index, (estimates, (colour, marker)) in enumerate(zip(means, looks, strict=True)):
-        _, mean, low, high = np.array(estimates).T
+        mean, low, high = estimates.T
         rows = np.arange(len(levels)) + 0.66 * ((index + 0.5) / len(means) - 0.5)
-        panel.hlines(rows, _possible(low, mean), high, color=colour, lw=1.4)
+        panel.hlines(rows, low, high, color=colour, lw=1.4)
         panel.plot(mean, rows, color=colour, marker=marker, ms=4.5, ls="none")
-    known = [item.mean for estimates in means for item in estimates if item.runs]
+    known = [mean for mean in means[..., 0].flat if not math.isnan(mean)]
     if known and 0 < 30 * min(known) < max(known):
         panel.set_xscale("log")
         panel.set_xlim(left=min(known) / 2)
@@ -147,6 +148,12 @@ def _draw_intervals(
     panel.grid(visible=False, axis="y")
     for row in range(0, len(levels), 2):
         panel.axhspan(row - 0.5, row + 0.5, color="0.96", zorder=0, lw=0)
+
+
+def _named(axis: str, level: Level) -> str:
+    """A bare number or truth value says nothing without its axis."""
+    speaks = isinstance(level, str) and level not in ("true", "false", "null")
+    return str(level) if speaks else f"{axis} {level}"
 
 
 def _short(text: str) -> str:

@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -47,7 +48,7 @@ def _pictures(trace: Trace) -> Iterator[Image.Image]:
     tall = float(np.clip(room * high / wide, _LEAST_HEIGHT, _MOST_HEIGHT))
     height = _BOTTOM + tall + _TOP
     figure = Figure((_WIDTH, height), dpi=100, facecolor="white")
-    canvas = FigureCanvasAgg(figure)
+    canvas: Any = FigureCanvasAgg(figure)  # Matplotlib leaves its methods untyped.
     axes = figure.add_axes((_LEFT / _WIDTH, _BOTTOM / height, room / _WIDTH, tall / height))
     view = ArenaView(axes, trace, stage)
     title = mission_title(trace.scenario)

@@ -13,7 +13,7 @@ from matplotlib.transforms import Affine2D
 from numpy.typing import NDArray
 
 from rain_core.config.scenario import Scenario
-from rain_core.maps.grid import UNKNOWN, Grid
+from rain_core.maps.grid import FREE_UP_TO, UNKNOWN, Grid
 from rain_core.mission.trace import Trace
 from rain_core.models.beliefs import Belief
 from rain_core.report.scene import STYLES, Scene, Stage
@@ -21,6 +21,9 @@ from rain_core.tasks.site import Site
 
 _WALL, _FLOOR = np.array([62, 66, 76]), np.array([255, 255, 255])
 _UNSEEN_WALL, _UNSEEN_FLOOR = np.array([186, 191, 200]), np.array([216, 220, 226])
+_DARKNESS = np.interp(np.arange(101), (0, FREE_UP_TO, 100), (0, 0.04, 1))[:, None]
+_SHADES = (_FLOOR + _DARKNESS * (_WALL - _FLOOR)).astype(np.uint8)
+"""By occupancy in percent. Whatever counts as free is clearly lighter than the unexplored."""
 _MOST_PIXELS = 700
 _MARKERS = {
     "robots": ">",
@@ -72,7 +75,7 @@ class ArenaView:
     def show(self, scene: Scene, belief: Belief) -> None:
         if isinstance(belief, Grid):
             cells = self._shrink(belief.cells)
-            shades = np.linspace(_FLOOR, _WALL, 101).astype(np.uint8)[np.maximum(cells, 0)]
+            shades = _SHADES[np.maximum(cells, 0)]
             self._image.set_data(np.where((cells == UNKNOWN)[..., None], self._unseen, shades))
         for layer, shapes in scene.items():
             style, drawn = STYLES[layer], self._layers[layer]

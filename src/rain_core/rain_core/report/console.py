@@ -47,10 +47,11 @@ def progress_bar(title: str, total: int, done: int = 0) -> Iterator[Callable[[in
         MofNCompleteColumn(),
         TimeElapsedColumn(),
         TimeRemainingColumn(),
+        TextColumn("{task.fields[hint]}", style="dim"),
         console=Console(stderr=True),
         refresh_per_second=4,
         speed_estimate_period=600,
     )
-    task = progress.add_task(title, total=total, completed=done)
+    task = progress.add_task(title, total=total, completed=done, hint="a first run compiles")
     with progress:
-        yield lambda count: progress.update(task, completed=count)
+        yield lambda count: progress.update(task, completed=count, hint="")

@@ -12,7 +12,7 @@ METRICS = {
     "mean_error": "mean error (m)",
     "mean_entropy": "mean entropy per target (nats)",
     "mean_tracked": "mean share of targets tracked",
-    "map_entropy": "map entropy",
+    "map_entropy": "map entropy (bits)",
     "coverage": "coverage",
     "mean_revisit_steps": "mean revisit time (steps)",
     "max_revisit_steps": "longest revisit time (steps)",

@@ -32,7 +32,8 @@ def draw_summary(trace: Trace) -> bytes:
     figure.suptitle(
         mission_title(trace.scenario), x=0.01, ha="left", size=14, weight="bold", parse_math=False
     )
-    left, right = figure.subfigures(1, 2, width_ratios=(1.05, 1))
+    halves = figure.add_gridspec(1, 2, width_ratios=(1.05, 1))
+    left, right = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
     _draw_end(left.subplots(), trace)
     *charts, values, attacks = right.subplots(4, sharex=True)
     steps = np.array([frame.step for frame in trace.frames])
@@ -86,8 +87,8 @@ def _draw_values(axes: Axes, trace: Trace) -> None:
     )
     for name, colour, values in lines:
         axes.plot(steps, values, color=colour, lw=1.3, marker=marker, label=name)
-    axes.set_ylim(bottom=min([0.0, *(plan.worst_value for plan in plans)]))
-    _legend(axes, list(axes.lines))
+    axes.axhline(0, color="0.7", lw=0.5)
+    _legend(axes, axes.lines[:2])
 
 
 def _draw_attacks(axes: Axes, trace: Trace, steps: Floats) -> None:

@@ -77,9 +77,9 @@ class OccupancyEstimator(Estimator):
         return {"log_odds": self._log_odds.copy(), "percent": self._percent.copy()}
 
     def restore(self, snapshot: Arrays) -> None:
-        shape = self._percent.shape
+        shape = rows, columns = np.shape(self._percent)
         if any(np.shape(snapshot.get(key, ())) != shape for key in ("log_odds", "percent")):
-            raise InputError(f"the checkpoint holds no map of {shape[1]} by {shape[0]} cells")
+            raise InputError(f"the checkpoint holds no map of {columns} by {rows} cells")
         self._log_odds = np.array(snapshot["log_odds"], np.float32, order="C")
         self._percent = np.array(snapshot["percent"], np.int8, order="C")
 
@@ -151,7 +151,9 @@ def _struck_cell(
     while entry <= reading + margin:
         r, c, beyond = next_cell(ray, row, column)
         if beyond > reading or entry >= reading - margin:
-            doubt = abs(entry - reading) + _seems_free(window, row, column) * (margin + 2 * ray.cell)
+            doubt = abs(entry - reading) + _seems_free(window, row, column) * (
+                margin + 2 * ray.cell
+            )
             if doubt < least:
                 struck, least = (row, column), doubt
         row, column, entry = r, c, beyond

@@ -39,33 +39,35 @@ class Frontiers:
         self._vantages = np.column_stack([rows, columns])[totals >= worth]
         self._fields: dict[bytes, Floats] = {}
 
+    def choices(self, start: Floats, others: Floats) -> list[Bools]:
+        """Sets of vantages, the preferred one first.
+
+        Each robot at one of the poses `others` claims its nearest vantage, unless it is further
+        from that than the robot at `start` is from its own.
+        """
+        everywhere = np.ones(len(self._vantages), bool)
+        if not everywhere.any():
+            return []
+        poses = np.vstack([start, others])
+        ends, lengths = destinations(self._terrain, self._field(everywhere), poses)
+        unclaimed = everywhere.copy()
+        for end in ends[lengths < lengths[0]]:
+            gaps = np.linalg.norm(self._vantages - end, axis=1) * self._terrain.resolution
+            unclaimed &= gaps > _CLAIM * self._reach
+        return [unclaimed, everywhere] if 0 < unclaimed.sum() < len(unclaimed) else [everywhere]
+
     def route(
         self,
+        wanted: Bools,
         body: Body,
         start: Floats,
         view: tuple[Optics, float],
-        teammates: Floats,
         traffic: Traffic,
         budget: int,
     ) -> Floats:
-        """The poses on the way to a view of the given worth; none if there is no way.
-
-        Vantages for which a robot at one of the poses `teammates` is bound come last.
-        """
-        everywhere = np.ones(len(self._vantages), bool)
-        route = np.zeros((0, 3))
-        if not everywhere.any():
-            return route
-        unclaimed = everywhere.copy()
-        for end in destinations(self._terrain, self._field(everywhere), teammates):
-            gaps = np.linalg.norm(self._vantages - end, axis=1) * self._terrain.resolution
-            unclaimed &= gaps > _CLAIM * self._reach
-        for wanted in [unclaimed] if unclaimed.all() else [unclaimed, everywhere]:
-            if wanted.any() and not len(route):
-                goal = Goal(self._field(wanted), self._near, *view)
-                lattice = lattice_of(body)
-                route = find_route(self._terrain, body, lattice, start, goal, traffic, budget)
-        return route
+        """The poses on the way to a view near one of the `wanted` vantages; none if none is."""
+        goal = Goal(self._field(wanted), self._near, *view)
+        return find_route(self._terrain, body, lattice_of(body), start, goal, traffic, budget)
 
     def _field(self, wanted: Bools) -> Floats:
         key = wanted.tobytes()

@@ -37,7 +37,7 @@ def rivals_of(
     if not footprints:
         return Rivals(rows, np.zeros((1, 1)), np.ones(1))
     cases, merged = np.unique(alive[:, list(footprints)], axis=0, return_inverse=True)
-    weights = np.bincount(merged.ravel(), weights)
+    weights = np.bincount(merged.ravel(), weights).astype(np.float64)
     heaviest = np.argsort(-weights, kind="stable")[:_MOST_CASES]
     tiles = np.unique(np.concatenate([seen.tiles for seen in footprints.values()]))
     rows[tiles] = np.arange(1, len(tiles) + 1)

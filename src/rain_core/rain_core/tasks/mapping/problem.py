@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -24,6 +25,8 @@ _Item = TypeVar("_Item")
 _ROUTE_BUDGET, _LATE_ROUTE_BUDGET = 200_000, 5_000
 _LATE_STEPS = 2
 """Past the deadline, a robot that has not been searched yet chooses only this many steps."""
+_SURE = 0.5
+"""The share of a worthwhile look that the real beams from the real pose must confirm."""
 _STRAYING = 1e6
 """The penalty for leaving a route, per m or rad: more nats than any view holds."""
 _routes_loaded = threading.Event()
@@ -128,23 +131,30 @@ class MappingProblem(Problem):
         if gain < worth:
             return False
         views = look(self._optics(sensor, exact=True), plan.poses)
-        return bool(footprint_of(views, self._discounts).values.sum() >= 0.5 * worth)
+        return bool(footprint_of(views, self._discounts).values.sum() >= _SURE * worth)
 
     def _route(self, robot: int, teammates: Plans, avoid: Plans | None) -> Floats:
         """With None to `avoid`, other robots are not in the way."""
-        member = self.situation.robots[robot]
+        now, member = self.situation, self.situation.robots[robot]
         traffic = self.traffic(robot, avoid or {})
         if avoid is None:
             traffic = traffic._replace(distances=np.zeros(0))
-        ends = np.array([plan.poses[-1] for plan in teammates.values()]).reshape(-1, 3)
-        return self._frontiers(member.sensor._replace(half_fov=math.pi), member.radius).route(
-            self._bodies[robot],
-            np.array(self.situation.poses[robot], np.float64),
-            (self._optics(member.sensor, exact=True), self._worth(member.sensor)),
-            ends,
-            traffic,
-            _LATE_ROUTE_BUDGET if self._late() else _ROUTE_BUDGET,
-        )
+        # Robots that have a plan but are no teammates are taken to be blind.
+        others = [plan.poses[-1] for plan in teammates.values()]
+        others += [now.poses[i] for i in range(self.size) if i not in {*teammates, *(avoid or {})}]
+        frontiers = self._frontiers(member.sensor._replace(half_fov=math.pi), member.radius)
+        start = np.array(now.poses[robot], np.float64)
+        view = self._optics(member.sensor, exact=True), _SURE * self._worth(member.sensor)
+        budget = _LATE_ROUTE_BUDGET if self._late() else _ROUTE_BUDGET
+        for wanted in frontiers.choices(start, np.array(others).reshape(-1, 3)):
+            find = partial(
+                frontiers.route, wanted, self._bodies[robot], start, view, traffic, budget
+            )
+            in_the_way = traffic.positions[: len(traffic.distances)].tobytes()
+            route = self._once(("route", robot, wanted.tobytes(), in_the_way), find)
+            if len(route):
+                return route
+        return np.zeros((0, 3))
 
     def _rivals(self, robot: int, teammates: Plans, alive: Bools, weights: Floats) -> Rivals:
         now = self.situation
@@ -205,7 +215,9 @@ class MappingProblem(Problem):
 
     def _frontiers(self, sensor: Sensor, radius: float) -> Frontiers:
         def make() -> Frontiers:
-            explored = self._once("explored", lambda: Surroundings.explored(self._belief, self.situation))
+            explored = self._once(
+                "explored", lambda: Surroundings.explored(self._belief, self.situation)
+            )
             return Frontiers(explored, self._optics(sensor), radius, self._worth(sensor))
 
         return self._once(("frontiers", sensor, radius), make)

@@ -15,8 +15,8 @@ from rain_core.tasks.mapping.views import Optics, look
 
 _EAGERNESS = 1.3
 """Overrating the distance left finds a slightly longer route much sooner."""
-_STEPS_OFF_FIELD = 6
-"""How long a robot may take to get out of a corner that is too tight for the distance field."""
+_OFF_FIELD = 2000
+"""How many poses are tried to get out of a corner that is too tight for the distance field."""
 
 
 class Goal(NamedTuple):
@@ -85,7 +85,7 @@ def find_route(
             if place in visited or not keeps_distance(traffic, step, x, y, yaw, v, w, body.dt):
                 continue
             left = _distance_left(terrain, goal.distances, to_x, to_y)
-            if left == math.inf and steps[node] >= _STEPS_OFF_FIELD:
+            if left == math.inf and end >= _OFF_FIELD:
                 continue
             visited.add(place)
             poses[end, 0], poses[end, 1], poses[end, 2] = to_x, to_y, to_yaw
@@ -131,12 +131,13 @@ def _route_to(node: int, poses: Floats, parents: Ints, steps: Ints) -> Floats:
 
 
 @kernel
-def destinations(terrain: Terrain, distances: Floats, poses: Floats) -> Ints:
-    """The (row, column) where the way down the field from each pose ends."""
-    ends = np.empty((len(poses), 2), np.int64)
+def destinations(terrain: Terrain, distances: Floats, poses: Floats) -> tuple[Ints, Floats]:
+    """The (row, column) where the way down the field from each pose ends, and its length."""
+    ends, lengths = np.empty((len(poses), 2), np.int64), np.empty(len(poses))
     for index in range(len(poses)):
         row, column = cell_at(terrain, poses[index, 0], poses[index, 1])
+        lengths[index] = _distance_left(terrain, distances, poses[index, 0], poses[index, 1])
         while distances[_downhill(distances, row, column)] < distances[row, column]:
             row, column = _downhill(distances, row, column)
         ends[index, 0], ends[index, 1] = row, column
-    return ends
+    return ends, lengths

@@ -65,7 +65,7 @@ class MappingTask(Task):
             belief = replace(world, cells=belief.cells)
         return MappingProblem(belief, situation, self.objective)
 
-    def measure(self, truth: Truth, belief: Belief) -> dict[str, float]:
+    def measure(self, truth: Truth, belief: Belief) -> dict[str, float]:  # noqa: ARG002
         """`map_entropy` is in bits over all cells, an unknown one counting 1.
 
         `coverage` is the share of the reachable free cells that are known to be free.

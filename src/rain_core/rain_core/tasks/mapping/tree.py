@@ -15,7 +15,7 @@ class Body(NamedTuple):
     """How a robot can move."""
 
     moves: Floats
-    """One row (v, w) per control; then the last resorts, of which the first is to stop."""
+    """One row (v, w) per control; then the last resorts, of which the last is to stop."""
     controls: int
     radius: float
     dt: float
@@ -57,19 +57,19 @@ def free_moves(terrain: Terrain, body: Body, x: float, y: float, yaw: float, fou
 def grow_tree(terrain: Terrain, body: Body, start: Floats, horizon: int, moving: int) -> Tree:
     """The robot chooses during the first `moving` steps, and then stands still."""
     branching = max(body.controls, len(body.moves) - body.controls)
-    size = 1
+    size, stop = 1, len(body.moves) - 1
     for depth in range(1, horizon + 1):
         size += branching ** min(depth, moving)
     poses, links = np.empty((size, 3)), np.empty((4, size + 1), np.int64)
     parents, moves, depths, children = links[0], links[1], links[2], links[3]
     found = np.empty(len(body.moves), np.int64)
     poses[0, 0], poses[0, 1], poses[0, 2] = start[0], start[1], start[2]
-    parents[0], moves[0], depths[0] = 0, body.controls, 0
+    parents[0], moves[0], depths[0] = 0, stop, 0
     node, end = 0, 1
     while node < end:
         children[node] = end
         x, y, yaw = poses[node, 0], poses[node, 1], poses[node, 2]
-        found[0], count = body.controls, int(depths[node] < horizon)
+        found[0], count = stop, int(depths[node] < horizon)
         if depths[node] < moving:
             count = free_moves(terrain, body, x, y, yaw, found)
         for option in range(count):

@@ -44,7 +44,7 @@ class Optics(NamedTuple):
     @property
     def tile_count(self) -> int:
         rows, columns = self.cells.shape
-        return (rows // self.tile + 1) * (columns // self.tile + 1)
+        return int((rows // self.tile + 1) * (columns // self.tile + 1))
 
 
 class Views(NamedTuple):
@@ -79,7 +79,8 @@ def _shares(prior: float, cell: float, sigma: float, most: int) -> Floats:
     """The closed form for every count up to 32; interpolated between longer ones."""
     counts = np.unique(np.append(np.arange(1, 33), np.geomspace(1, most, 48).round()).astype(int))
     information = [
-        beam_csqmi(np.full(n, prior), cell * np.arange(n), cell * n, sigma) / n for n in counts
+        beam_csqmi(np.full(n, prior), np.linspace(0, cell * (n - 1), n), cell * n, sigma) / n
+        for n in counts
     ]
     return np.interp(np.arange(most + 1), counts, np.maximum(information, 0.0))
 

@@ -145,7 +145,7 @@ def test_a_snapshot_continues_the_same_map_and_beliefs_are_copies():
         estimator.fuse(beam(0.65))
         np.testing.assert_array_equal(estimator.belief().cells, cells_after(beam(0.45), beam(0.65)))
     assert before.cells[10, 10] == 95
-    with pytest.raises(InputError, match="no map of 20 by 20 cells"):
+    with pytest.raises(InputError, match=r"no map .*\(20, 20\)"):
         estimator_of(room(2, 2)).restore(first.snapshot())
 
 

@@ -153,6 +153,16 @@ def test_a_frontier_behind_a_gap_too_narrow_to_pass_is_not_reachable():
     assert not problem_of(grid, [(1.0, 1.5, 0.0), (5.0, 1.5, 0.0)]).exhausted
 
 
+@pytest.mark.parametrize("yaw", [0.3, 1.5, 2.6])
+def test_a_robot_turns_until_it_fits_the_only_way_out(yaw):
+    belief = room(14, 3, [(0.0, 0.0, 2.5, 1.2), (0.0, 1.7, 2.5, 3.0)])
+    belief.cells[:, 120:] = UNKNOWN
+    pose = (0.5, 1.45, yaw)
+    for _ in range(40):
+        pose = problem_of(belief, [pose], 2).best_trajectory(0, {}, {}).poses[-1]
+    assert pose[0] > 10.0
+
+
 def test_an_empty_belief_keeps_a_robot_in_place_and_ends_nothing():
     belief = Grid(np.full((40, 40), UNKNOWN, np.int8), 0.1, (0.0, 0.0, 0.0))
     problem = problem_of(belief, [(2.0, 2.0, 0.0)], controls=CONTROLS[5:])

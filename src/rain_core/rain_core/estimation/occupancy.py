@@ -77,9 +77,9 @@ class OccupancyEstimator(Estimator):
         return {"log_odds": self._log_odds.copy(), "percent": self._percent.copy()}
 
     def restore(self, snapshot: Arrays) -> None:
-        shape = rows, columns = np.shape(self._percent)
+        shape = self._percent.shape
         if any(np.shape(snapshot.get(key, ())) != shape for key in ("log_odds", "percent")):
-            raise InputError(f"the checkpoint holds no map of {columns} by {rows} cells")
+            raise InputError(f"the checkpoint holds no map with the rows and columns {shape}")
         self._log_odds = np.array(snapshot["log_odds"], np.float32, order="C")
         self._percent = np.array(snapshot["percent"], np.int8, order="C")
 

@@ -15,6 +15,7 @@ from rain_core.tasks.mapping.views import Optics, look
 
 _EAGERNESS = 1.3
 """Overrating the distance left finds a slightly longer route much sooner."""
+_FINEST_TURN = 0.01
 _OFF_FIELD = 2000
 """How many poses are tried to get out of a corner that is too tight for the distance field."""
 
@@ -42,7 +43,7 @@ def lattice_of(body: Body) -> Lattice:
     lengths, turns = np.abs(body.moves).T * body.dt
     side = 0.5 * lengths.min(where=lengths > 0, initial=0.4)
     turn = 0.9 * turns.min(where=turns > 0, initial=0.4)
-    return Lattice(max(float(side), 1e-3), max(float(turn), 1e-2), float(lengths.max()))
+    return Lattice(max(float(side), 1e-3), max(float(turn), _FINEST_TURN), float(lengths.max()))
 
 
 @kernel
@@ -64,7 +65,7 @@ def find_route(
     parents, steps = np.zeros(len(poses), np.int64), np.zeros(len(poses), np.int64)
     found = np.empty(len(body.moves), np.int64)
     poses[0, 0], poses[0, 1], poses[0, 2] = start[0], start[1], start[2]
-    queue, visited = [(0.0, 0)], {-1}
+    queue, visited = [(0.0, 0)], {_place(terrain, lattice, start[0], start[1], start[2])}
     end, nearest, least = 1, 0, math.inf
     while queue and end < budget:
         node = heapq.heappop(queue)[1]
@@ -82,6 +83,9 @@ def find_route(
             v, w = body.moves[found[option], 0], body.moves[found[option], 1]
             to_x, to_y, to_yaw = drive(x, y, yaw, v, w, body.dt)
             place = _place(terrain, lattice, to_x, to_y, to_yaw)
+            if to_x == start[0] and to_y == start[1]:
+                # The only way out of clutter may be one exact heading, so none is passed over.
+                place = -1 - int((to_yaw + math.pi) / _FINEST_TURN)
             if place in visited or not keeps_distance(traffic, step, x, y, yaw, v, w, body.dt):
                 continue
             left = _distance_left(terrain, goal.distances, to_x, to_y)

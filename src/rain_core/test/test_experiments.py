@@ -78,6 +78,12 @@ def test_a_mistake_names_the_file_and_the_cause(experiment, text, cause):
         experiment(text)
 
 
+def test_a_missing_scenario_is_named(experiment, tiny):
+    tiny.unlink()
+    with pytest.raises(InputError, match=r"study\.yaml: scenario: .*tiny\.yaml is no file"):
+        experiment("")
+
+
 @pytest.mark.parametrize("name", built_in_experiments())
 def test_the_built_in_studies_have_the_papers_settings(name):
     study = read_experiment(name)

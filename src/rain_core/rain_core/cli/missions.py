@@ -16,6 +16,7 @@ from rain_core.cli.stopping import stop_on_signal
 from rain_core.errors import InputError, RainError
 
 if TYPE_CHECKING:
+    from rain_core.config.scenario import Scenario
     from rain_core.mission.plan_report import PlanReport
 
 
@@ -27,15 +28,9 @@ class Backend(str, Enum):
     REAL = "real"
 
 
+@options.takes_scenario
 def run(
-    name: options.ScenarioName,
-    planner: options.Planner = None,
-    attacker: options.Attacker = None,
-    preset: options.Preset = None,
-    alpha: options.Alpha = None,
-    seed: options.Seed = None,
-    steps: options.Steps = None,
-    assignments: options.Assignments = None,
+    scenario: "Scenario",
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
@@ -45,9 +40,6 @@ def run(
 
     Ctrl-C ends it early and keeps the results so far.
     """
-    scenario = options.chosen_scenario(
-        name, planner, attacker, preset, alpha, seed, steps, assignments
-    )
     from rain_core.mission.loop import Mission
     from rain_core.report.console import note, print_metrics, progress_bar
     from rain_core.report.results import keeping_results
@@ -72,21 +64,15 @@ def run(
     raise typer.Exit(stop.exit_code)
 
 
+@options.takes_scenario
 def up(
-    name: options.ScenarioName,
-    planner: options.Planner = None,
-    attacker: options.Attacker = None,
-    preset: options.Preset = None,
-    alpha: options.Alpha = None,
-    seed: options.Seed = None,
-    steps: options.Steps = None,
-    assignments: options.Assignments = None,
+    scenario: "Scenario",
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
     no_animation: options.NoAnimation = False,
     backend: Annotated[
-        Backend, typer.Option(case_sensitive=False, help="What moves the robots. Default: sim.")
+        Backend, typer.Option(case_sensitive=False, help="What moves the robots.")
     ] = Backend.SIM,
     fleet: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The robots' topics and limits.")
@@ -106,9 +92,6 @@ def up(
     """Run a mission as ROS 2 nodes."""
     if rate is not None and not 0 < rate < math.inf:
         raise InputError(f"--rate: {rate} is not a speed; use a number above 0, 1 for real time")
-    scenario = options.chosen_scenario(
-        name, planner, attacker, preset, alpha, seed, steps, assignments
-    )
     try:
         bringup = importlib.import_module("rain_bringup.up")
     except ImportError as error:
@@ -132,24 +115,15 @@ def up(
     raise typer.Exit(code)
 
 
+@options.takes_scenario
 def plan(
-    name: options.ScenarioName,
-    planner: options.Planner = None,
-    attacker: options.Attacker = None,
-    preset: options.Preset = None,
-    alpha: options.Alpha = None,
-    seed: options.Seed = None,
-    steps: options.Steps = None,
-    assignments: options.Assignments = None,
+    scenario: "Scenario",
     as_json: options.Json = False,
     with_bounds: Annotated[
         bool, typer.Option("--bounds", help="Add the curvatures and the paper's bounds.")
     ] = False,
 ) -> None:
     """Make one plan from the initial state, and show its worst case."""
-    scenario = options.chosen_scenario(
-        name, planner, attacker, preset, alpha, seed, steps, assignments
-    )
     from rain_core.mission.loop import Mission
 
     with redirect_stdout(sys.stderr):

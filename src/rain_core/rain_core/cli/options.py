@@ -1,5 +1,7 @@
 """The arguments and options that commands share."""
 
+import inspect
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -57,15 +59,30 @@ def overrides_from(assignments: list[str] | None) -> dict[str, Any]:
     return dict(parse_assignment(text) for text in assignments or ())
 
 
-def chosen_scenario(
-    name: str,
-    planner: str | None,
-    attacker: str | None,
-    preset: str | None,
-    alpha: int | None,
-    seed: int | None,
-    steps: int | None,
-    assignments: list[str] | None,
+def takes_scenario(command: Callable[..., None]) -> Callable[..., None]:
+    """Replace a command's first parameter, a scenario, with the options that choose one."""
+    shared = inspect.signature(_chosen_scenario).parameters
+    parameters = [*shared.values(), *list(inspect.signature(command).parameters.values())[1:]]
+
+    def call(**given: Any) -> None:
+        command(_chosen_scenario(**{name: given.pop(name) for name in shared}), **given)
+
+    # Typer reads a command's name, help and options from these.
+    call.__name__, call.__doc__ = command.__name__, command.__doc__
+    call.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    call.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    return call
+
+
+def _chosen_scenario(
+    name: ScenarioName,
+    planner: Planner = None,
+    attacker: Attacker = None,
+    preset: Preset = None,
+    alpha: Alpha = None,
+    seed: Seed = None,
+    steps: Steps = None,
+    assignments: Assignments = None,
 ) -> "Scenario":
     """The scenario with the options applied."""
     from rain_core.config.loading import read_scenario

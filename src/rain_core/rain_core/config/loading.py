@@ -23,13 +23,18 @@ def built_in_scenarios() -> dict[str, Path]:
 
 def find_scenario(name: str | Path) -> Path:
     """The file itself if there is one, else the built-in scenario of that name."""
-    path, known = Path(name).expanduser(), built_in_scenarios()
+    return find_named(name, built_in_scenarios(), "scenario")
+
+
+def find_named(name: str | Path, known: Mapping[str, Path], kind: str) -> Path:
+    """The file itself if there is one, else the `known` file of that name."""
+    path = Path(name).expanduser()
     if not path.is_file() and str(name).lower() in known:
         return known[str(name).lower()]
     if not path.exists():
         near = difflib.get_close_matches(str(name).lower(), known, n=1)
         hint = f"did you mean {near[0]!r}?" if near else f"built in are {', '.join(known)}"
-        raise InputError(f"{name}: no such file or built-in scenario; {hint}")
+        raise InputError(f"{name}: no such file or built-in {kind}; {hint}")
     return path
 
 
@@ -59,7 +64,7 @@ def make_scenario(data: Mapping[str, Any], source: str = "scenario") -> Scenario
             raise InputError(f"{source}: landmarks: another word for targets; give only one")
         given["targets"] = given.pop("landmarks")
     scenario = validate(Scenario, _inherit(merge(_defaults(given), given)), source)
-    scenario._source = source  # noqa: SLF001
+    scenario._source = source
     return scenario
 
 

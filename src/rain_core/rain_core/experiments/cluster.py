@@ -1,5 +1,6 @@
 """Runs on an existing Dask cluster, which moves a lost worker's runs to the others."""
 
+import logging
 from collections.abc import Generator, Mapping
 from concurrent.futures import CancelledError
 from typing import Any
@@ -22,6 +23,8 @@ def run_on_cluster(
         raise InputError(
             '--scheduler needs Dask; in RAIN\'s folder, run pip install ".[dask]"'
         ) from None
+    # Dask would log tracebacks for the lost connection that `_outcomes` reports in one line.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -1,6 +1,5 @@
 """The experiment file, and the conditions that it spans."""
 
-import difflib
 import json
 import math
 from collections.abc import Iterator, Mapping
@@ -11,7 +10,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from rain_core.config.loading import anchor_paths, built_in_scenarios, read_scenario
+from rain_core.config.loading import anchor_paths, built_in_scenarios, find_named, read_scenario
 from rain_core.config.scenario import Scenario
 from rain_core.errors import InputError
 from rain_core.experiments.fingerprint import fingerprint
@@ -84,23 +83,12 @@ def read_experiment(
 
     `seeds` replaces the file's count, and `overrides` adds to its `set`.
     """
-    path = _find(name)
+    path = find_named(name, built_in_experiments(), "experiment")
     file = validate(_ExperimentFile, read_yaml(path), str(name))
     try:
         return _expand(file, path, _seeds(file, seeds), _dotted(overrides or {}, Path.cwd()))
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
-
-
-def _find(name: str | Path) -> Path:
-    path, known = Path(name).expanduser(), built_in_experiments()
-    if not path.is_file() and str(name).lower() in known:
-        return known[str(name).lower()]
-    if not path.exists():
-        near = difflib.get_close_matches(str(name).lower(), known, n=1)
-        hint = f"did you mean {near[0]!r}?" if near else f"built in are {', '.join(known)}"
-        raise InputError(f"{name}: no such file or built-in experiment; {hint}")
-    return path
 
 
 def _seeds(file: _ExperimentFile, count: int | None) -> list[int]:
@@ -130,9 +118,7 @@ def _expand(file: _ExperimentFile, path: Path, seeds: list[int], extra: _Overrid
     fixed = {**_dotted(file.fixed, folder), **extra}
     _check_keys(fixed, axes)
     compare, baseline = _comparison(file, axes)
-    source = folder / Path(file.scenario.replace("\\", "/")).expanduser()
-    if not source.is_file():
-        source = built_in_scenarios().get(file.scenario.lower(), source)
+    source = _scenario_file(file.scenario, folder)
     conditions = []
     for choice in product(*axes.values()):
         levels = dict(zip(axes, choice, strict=True))
@@ -149,6 +135,13 @@ def _expand(file: _ExperimentFile, path: Path, seeds: list[int], extra: _Overrid
     return Experiment(
         path.stem, file.title or path.stem, names, conditions, seeds, compare, baseline
     )
+
+
+def _scenario_file(name: str, folder: Path) -> Path:
+    path, known = folder / Path(name.replace("\\", "/")).expanduser(), built_in_scenarios()
+    if not path.is_file() and name.lower() not in known:
+        raise InputError(f"scenario: {path} is no file; name one, or one of {', '.join(known)}")
+    return path if path.is_file() else known[name.lower()]
 
 
 def _levels(axis: str, given: Any, folder: Path) -> dict[Level, _Overrides]:

@@ -12,6 +12,7 @@ from rain_core.problem import Plans, Problem, SurvivorValues
 
 EXACT_LIMIT = 200_000
 """The most attacks that are enumerated."""
+_RESTARTS = 20
 
 
 @dataclass(frozen=True)
@@ -63,19 +64,28 @@ def greedy_attack(values: SurvivorValues, alive: Bools, count: int) -> Bools:
 
 
 def searched_attack(values: SurvivorValues, team: int, alpha: int) -> Bools:
-    """The worst of three local minima, whose starts fail in different ways.
+    """Iterated local search from the greedy attack; repeatable."""
+    rng = np.random.default_rng(0)
+    alive = descend(values, greedy_attack(values, np.ones(team, bool), alpha))
+    for _ in range(_RESTARTS):
+        rivals = np.array([alive, descend(values, shuffled(alive, rng))])
+        alive = rivals[int(np.argmin(values(rivals)))]
+    return alive
 
-    Removing robots one by one overlooks a target that two robots guard; sparing them one by one
-    from an empty team does not.
+
+def shuffled(alive: Bools, rng: np.random.Generator) -> Bools:
+    """Move half of an attack to other robots.
+
+    Single swaps overlook a target that several robots guard, as losing any one costs little.
     """
-    everyone = np.ones(team, bool)
-    spared = ~everyone
-    for _ in range(team - alpha):
-        cases = _toggled(spared, np.flatnonzero(~spared))
-        spared = cases[int(np.argmin(values(cases)))]
-    starts = [greedy_attack(values, everyone, alpha), spared, strongest_attack(values, team, alpha)]
-    minima = np.array([descend(values, start) for start in starts])
-    return np.array(minima[int(np.argmin(values(minima)))])
+    attacked, spared = (
+        rng.permutation(np.flatnonzero(~alive)),
+        rng.permutation(np.flatnonzero(alive)),
+    )
+    count = min((len(attacked) + 1) // 2, len(spared))
+    moved = alive.copy()
+    moved[attacked[:count]], moved[spared[:count]] = True, False
+    return moved
 
 
 def strongest_attack(values: SurvivorValues, team: int, alpha: int) -> Bools:
@@ -98,6 +108,14 @@ def descend(values: SurvivorValues, alive: Bools) -> Bools:
             if left.min() < lowest - 1e-12:
                 alive, lowest, improved = cases[int(np.argmin(left))], left.min(), True
     return alive
+
+
+def swaps(alive: Bools) -> Bools:
+    """Every attack that differs from this one in a single robot: `[attacked, spared, robot]`."""
+    attacked = np.flatnonzero(~alive)
+    cases = np.tile(_toggled(alive, np.flatnonzero(alive)), (len(attacked), 1, 1))
+    cases[np.arange(len(attacked)), :, attacked] = True
+    return cases
 
 
 def _toggled(alive: Bools, robots: Ints) -> Bools:

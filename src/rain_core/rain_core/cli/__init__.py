@@ -1,11 +1,12 @@
 """The `rain` command. Commands import what they need when they run, so that it starts fast."""
 
+import io
 import sys
 from typing import Annotated
 
 import typer
 
-from rain_core.cli import missions, starter, sweep
+from rain_core.cli import missions, replay, starter, sweep
 from rain_core.errors import InputError, RainError
 
 app = typer.Typer(
@@ -19,6 +20,7 @@ app = typer.Typer(
 app.command()(missions.run)
 app.command()(missions.up)
 app.command()(missions.plan)
+app.command()(replay.replay)
 app.command()(sweep.sweep)
 app.command()(missions.report)
 app.command()(starter.init)
@@ -44,6 +46,9 @@ def _rain(
 
 def main() -> None:
     """Exit with 2 for bad input, and with 1 for any other failure."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name with an accent must not crash a terminal that cannot show it.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="rain")
     except RainError as error:

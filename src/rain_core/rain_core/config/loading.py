@@ -18,6 +18,7 @@ _PLUGIN_KEYS = (("planner", "name"), ("planner", "problem"), ("attacker", "name"
 
 
 def built_in_scenarios() -> dict[str, Path]:
+    """The built-in scenarios' files, by name."""
     return {path.stem: path for path in sorted(_BUILT_IN.glob("*.yaml"))}
 
 

@@ -38,6 +38,7 @@ Rates = Annotated[
 
 class WorldSettings(Settings):
     size: tuple[Length, Length] | None = None
+    origin: tuple[Coordinate, Coordinate] | None = None
     map: str | None = None
     wall_height: Length | None = None
 
@@ -162,6 +163,8 @@ class Scenario(Settings):
     def _check_task(self) -> "Scenario":
         if (self.world.size is None) == (self.world.map is None):
             raise ValueError("world: give either size or map")
+        if self.world.origin is not None and self.world.map is not None:
+            raise ValueError("world.origin: a map has its own; remove the key")
         if self.tracks is not None and self.task != "tracking":
             raise ValueError(f"tracks: {self.task} has no moving targets; remove the key")
         if self.targets and self.task == "mapping":

@@ -36,10 +36,10 @@ class Terrain(NamedTuple):
         return self._replace(clearance=np.zeros((0, 0), np.float32))
 
 
-def open_terrain(width: float, height: float) -> Terrain:
-    """An empty arena from (0, 0)."""
+def open_terrain(width: float, height: float, x: float = 0.0, y: float = 0.0) -> Terrain:
+    """An empty arena with its lower left corner at (x, y)."""
     cells = np.zeros((0, 0), np.float32)
-    return Terrain(float(width), float(height), 0.0, 0.0, 1.0, 0.0, 1.0, cells)
+    return Terrain(float(width), float(height), float(x), float(y), 1.0, 0.0, 1.0, cells)
 
 
 def walled_terrain(

@@ -52,7 +52,9 @@ class Agent:
         self._factory: ProblemFactory = type(task).make_problem
         if name := task.scenario.planner.problem:
             built_in: dict[str, ProblemFactory] = {}
-            self._factory = _named(task.scenario, "planner.problem", name, "rain.problems", built_in)
+            self._factory = _named(
+                task.scenario, "planner.problem", name, "rain.problems", built_in
+            )
 
     def situation(self, time: float, poses: Mapping[str, Floats]) -> Situation:
         """The robots in `poses`, in the scenario's order."""
@@ -64,7 +66,9 @@ class Agent:
 
     def revisit(self, belief: Belief, report: PlanReport) -> tuple[Problem, Plans]:
         """The problem that a plan answered, and its trajectories."""
-        situation = self.situation(report.time, dict(zip(report.robots, report.starts, strict=True)))
+        situation = self.situation(
+            report.time, dict(zip(report.robots, report.starts, strict=True))
+        )
         problem = self._factory(self.task, belief, situation)
         controls = dict(zip(report.robots, report.controls, strict=True))
         names = [robot.name for robot in situation.robots]
@@ -166,7 +170,9 @@ class MissionAttacker(Agent):
     def __init__(self, task: Task) -> None:
         super().__init__(task)
         self.name = task.scenario.attacker.name
-        self._attack = _named(task.scenario, "attacker.name", self.name, "rain.attackers", ATTACKERS)
+        self._attack = _named(
+            task.scenario, "attacker.name", self.name, "rain.attackers", ATTACKERS
+        )
 
     def choose(self, belief: Belief, report: PlanReport) -> tuple[str, ...]:
         """The robots to blind until the next plan."""

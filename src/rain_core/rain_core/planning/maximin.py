@@ -12,6 +12,8 @@ from rain_core.attacks.worst_case import (
     descend,
     every_attack,
     searched_attack,
+    shuffled,
+    swaps,
     worst_case,
 )
 from rain_core.parallel import parallel_map
@@ -31,6 +33,7 @@ _BROAD, _MEDIUM, _SHARP = 0.3, 0.1, 0.03
 _BATCH = 2
 """Robots replanned side by side. It is fixed, so that the thread count changes no result."""
 _NEIGHBOURS = 10
+_POOL = 200
 
 
 def maximin(problem: Problem, alpha: int, context: PlannerContext) -> TeamPlan:
@@ -43,8 +46,8 @@ def maximin(problem: Problem, alpha: int, context: PlannerContext) -> TeamPlan:
     papers = parallel_map(lambda start: start(), starts if alpha else starts[:1])
     if alpha == problem.size:
         return papers[0]
-    climber = _Climber(problem, alpha, [plan.trajectories for plan in papers])
-    climber.climb(context.rounds, context.rng)
+    climber = _Climber(problem, alpha, [plan.trajectories for plan in papers], context.rng)
+    climber.climb(context.rounds)
     floor = worst_case(problem, papers[0].trajectories, alpha).value
     for plans in climber.best_first():
         if plans is papers[0].trajectories:
@@ -64,7 +67,10 @@ class _Candidate:
 class _Climber:
     """Local search on a soft minimum, which unlike the minimum rewards mending any weak spot."""
 
-    def __init__(self, problem: Problem, alpha: int, starts: Sequence[Plans]) -> None:
+    def __init__(
+        self, problem: Problem, alpha: int, starts: Sequence[Plans], rng: np.random.Generator
+    ) -> None:
+        self._rng = rng
         self._problem = problem
         self._pooled = attack_count(problem, alpha) > _ENUMERATED
         if self._pooled:
@@ -75,14 +81,16 @@ class _Climber:
         self._met = [self._assess(plans) for plans in starts]
         self._starts = starts
         self._current = max(self._met, key=lambda candidate: candidate.left.min())
+        if self._pooled:
+            self._find_worse_attack()
         self._worth = max(self._current.left.mean() / (problem.size - alpha), 1e-9)
 
-    def climb(self, rounds: int, rng: np.random.Generator) -> None:
+    def climb(self, rounds: int) -> None:
         """Replan everyone, shake the plan out of its local optimum `rounds` times, and polish."""
         everyone = list(range(self._problem.size))
         self._sweep(everyone, _BROAD)
         for _ in range(rounds if len(everyone) > 1 else 0):
-            self._shake(rng)
+            self._shake()
         self._sweep(everyone, _SHARP)
 
     def best_first(self) -> list[Plans]:
@@ -91,9 +99,9 @@ class _Climber:
             met = [self._assess(plans) for plans in (*self._starts, self._current.plans)]
         return [candidate.plans for candidate in sorted(met, key=lambda c: -c.left.min())]
 
-    def _shake(self, rng: np.random.Generator) -> None:
+    def _shake(self) -> None:
         """Plan a few neighbours from scratch, so that they can trade targets; undo if worse."""
-        problem, before = self._problem, self._current.plans
+        problem, before, rng = self._problem, self._current.plans, self._rng
         if self._late():
             return
         places = problem.situation.poses[:, :2]
@@ -147,12 +155,22 @@ class _Climber:
         return True
 
     def _find_worse_attack(self) -> None:
+        """Renew the pool around the worst attack that a local search finds."""
         plans, left = self._current.plans, self._current.left
         scores = self._problem.survivor_scores(plans)
-        worse = descend(scores, self._attacks[int(np.argmin(left))])
-        if not (self._attacks == worse).all(axis=1).any():
-            self._attacks = np.vstack([self._attacks, worse])
-            self._current = _Candidate(plans, np.append(left, scores(worse[None])))
+        known = self._attacks[int(np.argmin(left))]
+        rivals = np.array([descend(scores, known), descend(scores, shuffled(known, self._rng))])
+        worst = rivals[int(np.argmin(scores(rivals)))]
+        # The best swap for each robot shows what the attacker would fall back on, were that robot
+        # to matter more or less.
+        near = swaps(worst)
+        after = scores(near.reshape(-1, len(worst))).reshape(near.shape[:2])
+        released = near[np.arange(len(after)), after.argmin(axis=1)]
+        taken = near[after.argmin(axis=0), np.arange(after.shape[1])]
+        old = self._attacks[np.argsort(left)[:_POOL]]
+        unique = {alive.tobytes(): alive for alive in np.vstack([rivals, released, taken, old])}
+        self._attacks = np.array(list(unique.values()))
+        self._current = _Candidate(plans, scores(self._attacks))
 
     def _assess(self, plans: Plans) -> _Candidate:
         return _Candidate(plans, self._problem.survivor_scores(plans)(self._attacks))

@@ -12,6 +12,7 @@ from rain_core.config.scenario import MAX_TARGETS, Scenario
 from rain_core.config.streams import random_stream
 from rain_core.errors import InputError
 from rain_core.files.tables import read_table
+from rain_core.files.times import elapsed_seconds
 from rain_core.maps.terrain import Terrain
 from rain_core.models.motion import wrap
 from rain_core.models.observations import Sightings, Truth
@@ -101,14 +102,12 @@ class RecordedTrack:
 def read_tracks(path: Path) -> dict[str, RecordedTrack]:
     """A table of time, target, x, y, in any order of rows."""
     table = read_table(path, numbers=("time", "x", "y"), labels=("target",))
-    if not len(table):
-        raise InputError(f"{path}: holds no rows; add one per target and time")
+    times, xs, ys = elapsed_seconds(table, path), table.numbers["x"], table.numbers["y"]
     names, owners = np.unique(table.labels["target"], return_inverse=True)
     if len(names) > 100 * MAX_TARGETS:
         raise InputError(
             f"{path}: {len(names)} targets is above {100 * MAX_TARGETS}; split the file"
         )
-    times, xs, ys = (table.numbers[column] for column in ("time", "x", "y"))
     order = np.lexsort((times, owners))
     same = (np.diff(owners[order]) == 0) & (np.diff(times[order]) == 0)
     clashes = np.flatnonzero(same & ((np.diff(xs[order]) != 0) | (np.diff(ys[order]) != 0)))
@@ -120,7 +119,7 @@ def read_tracks(path: Path) -> dict[str, RecordedTrack]:
         )
     groups = np.split(order, np.flatnonzero(np.diff(owners[order])) + 1)
     return {
-        str(name): RecordedTrack(times[rows] - times.min(), xs[rows], ys[rows])
+        str(name): RecordedTrack(times[rows], xs[rows], ys[rows])
         for name, rows in zip(names, groups, strict=True)
     }
 

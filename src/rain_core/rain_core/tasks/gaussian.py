@@ -16,6 +16,7 @@ from rain_core.problem import Situation
 from rain_core.tasks.base import Task
 from rain_core.tasks.site import Site, read_world_map
 
+_POWER = 1.5
 _URGENCY = 10.0
 """Nats per patience overdue: about what watching one target is worth."""
 
@@ -40,7 +41,7 @@ class GaussianTask(Task):
     def urgencies(self, unseen_steps: Floats) -> Floats:
         """Zero until patience runs out, then growing without bound, as J alone does not."""
         patience = self.scenario.planner.patience or math.inf
-        return _URGENCY * np.maximum(unseen_steps / patience - 1.0, 0.0)
+        return _URGENCY * np.maximum((unseen_steps / patience) ** _POWER - 1.0, 0.0)
 
     @cached_property
     def _grounds(self) -> dict[str, Ground]:

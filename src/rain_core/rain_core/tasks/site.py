@@ -50,7 +50,7 @@ class Site:
         self.grid = grid
         if grid is None:
             assert scenario.world.size is not None
-            self.terrain = open_terrain(*scenario.world.size)
+            self.terrain = open_terrain(*scenario.world.size, *(scenario.world.origin or ()))
         else:
             self.terrain = walled_terrain(~grid.free, grid.resolution, grid.origin)
         listed = scenario.robots
@@ -101,7 +101,9 @@ class Site:
     def _misplaced(self, key: str, name: str, x: float, y: float) -> InputError:
         outside = edge_distance(self.terrain, x, y) < 0
         where = "is outside the world" if outside else "is inside a wall or touches one"
-        return self.scenario.mistake(key, f"{name} at ({x:g}, {y:g}) {where}; move it to free space")
+        return self.scenario.mistake(
+            key, f"{name} at ({x:g}, {y:g}) {where}; move it to free space"
+        )
 
     def _place_robots(self) -> Floats:
         draw = self._sampler("robots")
@@ -122,7 +124,9 @@ class Site:
         """Draws points evenly from the largest region that a robot can drive through."""
         rng, terrain = random_stream(self.scenario.seed, f"place {key}"), self.terrain
         if not terrain.has_walls:
-            return lambda: (rng.uniform(0, terrain.width), rng.uniform(0, terrain.height))
+            return lambda: from_local(
+                terrain, rng.uniform(0, terrain.width), rng.uniform(0, terrain.height)
+            )
         roomy = terrain.clearance >= max(robot.radius for robot in self.robots) + WALL_MARGIN
         regions, count = ndimage.label(roomy)
         if not count:

@@ -10,6 +10,7 @@ from rain_core.arrays import Floats, Ints
 from rain_core.config.scenario import Scenario
 from rain_core.errors import InputError
 from rain_core.estimation.tracker import TargetEstimator, Viewer
+from rain_core.maps.terrain import edge_distance
 from rain_core.models.beliefs import Belief, Modes, TargetBelief
 from rain_core.models.covariance import Process, pack_targets
 from rain_core.models.observations import Truth
@@ -32,9 +33,18 @@ class TrackingTask(GaussianTask):
                 scenario, self.terrains, self.names, self.places, self.site.terrain
             )
         try:
-            return RecordedWorld(scenario, self.terrains, read_tracks(Path(scenario.tracks)))
+            tracks = read_tracks(Path(scenario.tracks))
         except InputError as error:
             raise scenario.mistake("tracks", str(error)) from error
+        for name, track in tracks.items():
+            for x, y in zip(track.xs, track.ys, strict=True):
+                if edge_distance(self.site.terrain, x, y) < 0:
+                    raise scenario.mistake(
+                        "tracks",
+                        f"{scenario.tracks}: {name} at ({x:g}, {y:g}) is outside the world; "
+                        "set world.size and world.origin to hold every track",
+                    )
+        return RecordedWorld(scenario, self.terrains, tracks)
 
     def make_estimator(self) -> TargetEstimator:
         scenario, robots = self.scenario, self.site.robots

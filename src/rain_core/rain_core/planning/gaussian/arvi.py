@@ -43,11 +43,13 @@ def arvi(
     guide_moves = np.where(matches.any(axis=1), matches.argmax(axis=1), -1)
     path = np.empty(search.forecast.places.shape[1], np.int64)
     best, best_gain, round_seconds = None, -math.inf, 0.0
-    for index, tolerance in enumerate(_schedule(search, budget)):
+    schedule = list(_schedule(search, budget))
+    tree = make_tree(search, schedule[-1].width)
+    for index, tolerance in enumerate(schedule):
         started = time.monotonic()
         if index and started + _GROWTH * round_seconds > deadline:
             break
-        gain = search_once(search, make_tree(search, tolerance.width), tolerance, guide_moves, path)
+        gain = search_once(search, tree, tolerance, guide_moves, path)
         round_seconds = time.monotonic() - started
         if gain > best_gain:
             best, best_gain = moves[path, :2], gain

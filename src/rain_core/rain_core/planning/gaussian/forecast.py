@@ -103,8 +103,13 @@ def distance_to_view(
 
 @hot_kernel
 def progress(way: float, left: float, reach: float) -> float:
-    """The share of the `way` that is done with `left` to go, counted over at least `reach`."""
-    return (way - left) / max(way, reach) if left < way < math.inf else 0.0
+    """From 0 to 1: the part of a horizon's `reach` by which the `way` to a target has shrunk.
+
+    It counts for less on a long way, so that a near robot goes rather than a far one.
+    """
+    if not left < way < math.inf:
+        return 0.0
+    return min((way - left) / math.sqrt(max(way, reach) * reach), 1.0)
 
 
 @kernel

@@ -52,7 +52,7 @@ def total_information(looks: Looks, row: int, step: int, alive: Bools) -> Symmet
 
 @kernel
 def blind_determinants(forecast: Forecast) -> Floats:
-    """det Sigma[row, step] with no robot at all."""
+    """Det Sigma[row, step] with no robot at all."""
     result = np.empty(forecast.places.shape[:2])
     for row in range(len(result)):
         covariance = load(forecast.priors[row])

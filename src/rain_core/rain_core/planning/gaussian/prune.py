@@ -64,12 +64,15 @@ def prune(
 ) -> int:
     """Write the children that stay into `kept`; returns how many."""
     _sort(children, count)
-    for cell in range(len(cells)):
+    table = 2
+    while table < 2 * tolerance.width:
+        table *= 2
+    for cell in range(table):
         cells[cell] = _NONE
     nodes = 0
     for child in children.order[:count]:
         if tolerance.delta > 0.0:
-            cell = _cell(children, child, 1.0 / tolerance.delta) & (len(cells) - 1)
+            cell = _cell(children, child, 1.0 / tolerance.delta) & (table - 1)
             keeper = cells[cell]
             while keeper != _NONE and not _dominates(children, keeper, child, tolerance):
                 keeper = children.chains[keeper]

@@ -117,7 +117,7 @@ def make_tree(search: Search, width: int) -> Tree:
         buckets=indices(most + 1),
         chains=indices(most),
     )
-    cells = indices(1 << (4 * nodes).bit_length())
+    cells = indices(4 * nodes)
     return Tree(
         layer(),
         layer(),

@@ -1,0 +1,52 @@
+"""A recording of sightings: the columns time, robot, x, y, yaw, target, range and bearing."""
+
+import math
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+
+from rain_core.config.scenario import MAX_ROBOTS, MAX_TARGETS
+from rain_core.errors import InputError
+from rain_core.files.tables import Table, read_table
+from rain_core.files.times import elapsed_seconds
+from rain_core.models.observations import Sightings
+
+_ANGLE = (-2 * math.pi - 1e-3, 2 * math.pi + 1e-3, "give radians within two pi, not degrees")
+_PLACE = (-1e7, 1e7, "give metres, up to 1e7")
+_RANGES = {
+    "x": _PLACE,
+    "y": _PLACE,
+    "yaw": _ANGLE,
+    "range": (0.0, 1e5, "give metres from 0 to 1e5, and leave out rows that saw nothing"),
+    "bearing": _ANGLE,
+}
+
+
+def read_sightings(path: Path) -> list[Sightings]:
+    """In order of time, which starts at 0. A row that is repeated counts once."""
+    table = read_table(path, numbers=("time", *_RANGES), labels=("robot", "target"))
+    times = elapsed_seconds(table, path)
+    _check(table, path)
+    x, y, yaw, ranges, bearings = (table.numbers[name].tolist() for name in _RANGES)
+    robots, targets = table.labels["robot"], table.labels["target"]
+    rows = sorted(
+        set(zip(times.tolist(), robots, x, y, yaw, targets, ranges, bearings, strict=True))
+    )
+    log = []
+    for (time, robot, *pose), group in groupby(rows, key=lambda row: row[:5]):
+        names, *readings = zip(*(row[5:] for row in group), strict=True)
+        log.append(Sightings(robot, time, np.array(pose), names, *map(np.array, readings)))
+    return log
+
+
+def _check(table: Table, path: Path) -> None:
+    for column, (low, high, remedy) in _RANGES.items():
+        values = table.numbers[column]
+        for row in np.flatnonzero((values < low) | (values > high)):
+            raise InputError(
+                f"{path}: line {table.lines[row]}: {column} is {values[row]:g}; {remedy}"
+            )
+    for column, most in (("robot", MAX_ROBOTS), ("target", MAX_TARGETS)):
+        if (count := len(set(table.labels[column]))) > most:
+            raise InputError(f"{path}: {column}: {count} names is above {most}; split the log")

@@ -15,6 +15,12 @@ setup(
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
     ],
+    entry_points={
+        "console_scripts": [
+            "attacker = rain_attack_sim.attacker:main",
+            "simulator = rain_attack_sim.simulator:main",
+        ]
+    },
     extras_require={"test": ["pytest"]},
     zip_safe=False,
 )

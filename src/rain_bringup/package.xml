@@ -6,9 +6,24 @@
   <maintainer email="maintainers@users.noreply.rain.example">Rain maintainers</maintainer>
   <license>Apache-2.0</license>
 
+  <exec_depend>ament_index_python</exec_depend>
+  <exec_depend>geometry_msgs</exec_depend>
+  <exec_depend>launch</exec_depend>
+  <exec_depend>launch_ros</exec_depend>
+  <exec_depend>nav_msgs</exec_depend>
+  <exec_depend>python3-numpy</exec_depend>
+  <exec_depend>python3-yaml</exec_depend>
+  <exec_depend>rain_attack_sim</exec_depend>
   <exec_depend>rain_core</exec_depend>
+  <exec_depend>rain_estimator</exec_depend>
   <exec_depend>rain_msgs</exec_depend>
+  <exec_depend>rain_planner</exec_depend>
+  <exec_depend>rain_ros</exec_depend>
   <exec_depend>rclpy</exec_depend>
+  <exec_depend>ros2launch</exec_depend>
+  <exec_depend>rviz2</exec_depend>
+  <exec_depend>std_msgs</exec_depend>
+  <exec_depend>visualization_msgs</exec_depend>
 
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pytest</test_depend>

@@ -25,6 +25,12 @@ setup(
         (f"share/{NAME}", ["package.xml"]),
         *SHARED,
     ],
+    entry_points={
+        "console_scripts": [
+            "recorder = rain_bringup.recorder:main",
+            "markers = rain_bringup.markers:main",
+        ]
+    },
     extras_require={"test": ["pytest"]},
     zip_safe=False,
 )

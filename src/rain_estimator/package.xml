@@ -6,9 +6,11 @@
   <maintainer email="maintainers@users.noreply.rain.example">Rain maintainers</maintainer>
   <license>Apache-2.0</license>
 
+  <exec_depend>geometry_msgs</exec_depend>
+  <exec_depend>python3-numpy</exec_depend>
   <exec_depend>rain_core</exec_depend>
   <exec_depend>rain_msgs</exec_depend>
-  <exec_depend>rclpy</exec_depend>
+  <exec_depend>rain_ros</exec_depend>
 
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pytest</test_depend>

@@ -15,6 +15,12 @@ setup(
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
     ],
+    entry_points={
+        "console_scripts": [
+            "target_estimator = rain_estimator.estimator:targets",
+            "occupancy_estimator = rain_estimator.estimator:occupancy",
+        ]
+    },
     extras_require={"test": ["pytest"]},
     zip_safe=False,
 )

@@ -15,6 +15,12 @@ setup(
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
     ],
+    entry_points={
+        "console_scripts": [
+            "planner = rain_planner.planner:main",
+            "follower = rain_planner.follower:main",
+        ]
+    },
     extras_require={"test": ["pytest"]},
     zip_safe=False,
 )

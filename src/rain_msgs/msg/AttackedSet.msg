@@ -1,4 +1,5 @@
-# The robots whose sensors are blinded at one step of the mission.
+# The robots whose sensors are blinded. It holds for measurements stamped after header.stamp,
+# until the next set.
 std_msgs/Header header
-uint32 step
+uint32 step                 # the mission's step at header.stamp
 string[] robots

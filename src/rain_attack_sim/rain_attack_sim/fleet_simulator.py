@@ -1,0 +1,66 @@
+"""The 2D simulator on the clock. It stands in for the robots of a fleet file."""
+
+import time
+from functools import partial
+from typing import Any
+
+from nav_msgs.msg import Odometry
+from rain_msgs.msg import GroundTruth
+
+from rain_attack_sim.outputs import odometry_message, truth_of
+from rain_core.fleet.bodies import Bodies
+from rain_core.fleet.schema import Fleet
+from rain_ros import topics
+from rain_ros.driving import COMMAND_TYPES, Transforms, control_from
+from rain_ros.geometry import header, to_nanoseconds
+from rain_ros.mission import MissionNode
+from rain_ros.sensing import observation_message, sensor_topic
+
+
+class FleetSimulator:
+    """Waits for nobody, and speaks only as the fleet file says that the robots do."""
+
+    def __init__(self, node: MissionNode, fleet: Fleet) -> None:
+        self._node = node
+        self._members = members = fleet.robots
+        rate = node.positive("odometry_rate", 20.0, "Odometry messages per second.")
+        sensor_rate = node.positive("sensor_rate", 5.0, "Scans or detections per second.")
+        self._ticks, self._ticks_per_view = 0, max(round(rate / sensor_rate), 1)
+        self._sensor, kind = sensor_topic(node.scenario.task)
+        self._bodies = Bodies(node.task, fleet)
+        self._bodies.advance(1e-3)  # These two load the kernels before the clock starts.
+        self._bodies.observe(0, self._sensor)
+        self._started = time.monotonic()
+
+        self._truth = node.publisher(GroundTruth, topics.TRUTH)
+        self._odometry = [
+            node.publisher(Odometry, m.topic("odom"), topics.RELIABLE) for m in members
+        ]
+        self._views = [node.publisher(kind, m.topic(self._sensor), topics.SENSOR) for m in members]
+        self._transforms = [Transforms(node, member.topic("tf")) for member in members]
+        for index, member in enumerate(members):
+            command = partial(self._on_command, index)
+            node.listen(
+                COMMAND_TYPES[member.cmd_vel_type],
+                member.topic("cmd_vel"),
+                command,
+                topics.COMMANDS,
+            )
+        node.every(1 / rate, self._tick)
+
+    def _on_command(self, index: int, message: Any) -> None:
+        self._bodies.command(index, time.monotonic() - self._started, control_from(message))
+
+    def _tick(self) -> None:
+        bodies, stamp = self._bodies, to_nanoseconds(self._node.now())
+        bodies.advance(time.monotonic() - self._started)
+        self._ticks += 1
+        for index, member in enumerate(self._members):
+            frame, pose = header(stamp, f"{member.name}/odom"), bodies.odometry(index)
+            odometry = odometry_message(frame, member.name, pose, bodies.velocities[index])
+            self._odometry[index].publish(odometry)
+            self._transforms[index].send(frame, odometry.child_frame_id, pose)
+            if (self._ticks + index) % self._ticks_per_view == 0:
+                view = bodies.observe(index, self._sensor)
+                self._views[index].publish(observation_message(view, stamp))
+        self._truth.publish(truth_of(bodies.simulator, self._node.scenario, stamp))

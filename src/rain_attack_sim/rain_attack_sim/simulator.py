@@ -1,0 +1,101 @@
+"""The 2D simulator node."""
+
+import time
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import TwistStamped
+from nav_msgs.msg import Odometry
+from rain_msgs.msg import GroundTruth
+from rosgraph_msgs.msg import Clock
+from std_msgs.msg import UInt32
+
+from rain_attack_sim.fleet_simulator import FleetSimulator
+from rain_attack_sim.outputs import odometry_message, truth_of
+from rain_ros import topics
+from rain_ros.driving import Transforms, control_from
+from rain_ros.geometry import header, to_nanoseconds
+from rain_ros.health import WARN, Fault
+from rain_ros.join import Join
+from rain_ros.mission import MissionNode
+from rain_ros.node import run
+from rain_ros.sensing import observation_message, sensor_topic
+
+_PATIENCE_SECONDS = 30.0
+_RECORDER, _PACE = "the recorder", "its rate"
+
+
+class LockStepSimulator:
+    """Moves one step when every robot has its command and the recorder has the last step."""
+
+    def __init__(self, node: MissionNode) -> None:
+        self._node = node
+        self._names = names = node.scenario.robot_names
+        self._simulator = node.task.make_simulator()
+        self._step = 0
+        self._moved_at = time.monotonic()
+        rate = node.setting("rate", 0.0, "Simulated seconds per second. 0: as fast as possible.")
+        self._join = Join([*names, _RECORDER, *([_PACE] if rate else [])], self._move)
+        if rate:
+            node.every(node.scenario.dt / rate, lambda: self._join.add(self._step, _PACE, None))
+        topic, kind = sensor_topic(node.scenario.task)
+        self._clock = node.publisher(Clock, topics.CLOCK, topics.LATEST)
+        self._truth = node.publisher(GroundTruth, topics.TRUTH)
+        self._transforms = Transforms(node, "tf")
+        self._odometry = [node.publisher(Odometry, topics.of_robot(name, "odom")) for name in names]
+        self._sensors = [node.publisher(kind, topics.of_robot(name, topic)) for name in names]
+        for name in names:
+            node.listen(
+                TwistStamped, topics.of_robot(name, "cmd_vel"), partial(self._command, name)
+            )
+        node.listen(UInt32, topics.RECORDED, lambda m: self._join.add(m.data, _RECORDER, None))
+        node.health.checks.append(self._faults)
+        self._publish([(0.0, 0.0)] * len(names))
+
+    def _command(self, robot: str, message: TwistStamped) -> None:
+        self._join.add(self._node.step_of(message), robot, control_from(message))
+
+    def _move(self, step: int, parts: dict[str, Any]) -> None:
+        controls = [parts[name] for name in self._names]
+        self._simulator.move(np.array(controls), self._node.scenario.dt)
+        self._step, self._moved_at = step + 1, time.monotonic()
+        self._publish(controls)
+
+    def _publish(self, controls: list[tuple[float, float]]) -> None:
+        simulator = self._simulator
+        stamp = to_nanoseconds(simulator.time)
+        now = header(stamp)
+        self._clock.publish(Clock(clock=now.stamp))
+        for index, pose in enumerate(simulator.poses.tolist()):
+            odometry = odometry_message(now, self._names[index], pose, controls[index])
+            self._odometry[index].publish(odometry)
+            self._transforms.send(now, odometry.child_frame_id, pose)
+        if self._step or self._node.task.senses_at_start:
+            for publisher, observation in zip(self._sensors, simulator.observe(), strict=True):
+                publisher.publish(observation_message(observation, stamp))
+        self._truth.publish(truth_of(simulator, self._node.scenario, stamp))
+
+    def _faults(self) -> Iterator[Fault]:
+        missing = ", ".join(sorted(self._join.missing(self._step)))
+        waited = time.monotonic() - self._moved_at
+        if waited > _PATIENCE_SECONDS and self._step < self._node.scenario.steps:
+            yield Fault(
+                WARN, "stalled", f"step {self._step} waits for {missing}; do all nodes run?"
+            )
+
+
+def make_node() -> MissionNode:
+    """The node, ready to spin."""
+    node = MissionNode("simulator")
+    if node.fleet is None:
+        LockStepSimulator(node)
+    else:
+        FleetSimulator(node, node.fleet)
+    return node
+
+
+def main() -> int:
+    """Run the node."""
+    return run(lambda: [make_node()])

@@ -1,0 +1,117 @@
+"""Checks everything and gets it ready, so that a mistake stops a mission before any node starts."""
+
+import shutil
+import tempfile
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from ament_index_python import PackageNotFoundError, get_package_prefix
+
+from rain_bringup.isolation import Place, claim_place
+from rain_bringup.nodes import BACKENDS, Options, Process, node_list
+from rain_bringup.parameters import read_parameters, write_parameters
+from rain_bringup.rviz import rviz_process
+from rain_core.config.loading import dump_scenario
+from rain_core.config.scenario import Scenario
+from rain_core.errors import InputError, RainError
+from rain_core.files.documents import dump_yaml
+from rain_core.files.storage import prepare_output
+from rain_core.fleet.fitting import fit_scenario, simulated
+from rain_core.fleet.schema import read_fleet, ros_path
+from rain_core.mission.loop import Mission
+from rain_core.report.console import note
+
+_LOG_LEVELS = ("debug", "info", "warn", "error", "fatal")
+_USING_KERNELS = {"planner", "estimator", "attacker", "simulator"}
+
+
+@dataclass(frozen=True)
+class Deployment:
+    """Processes that are ready to start."""
+
+    processes: list[Process]
+    place: Place
+    log_level: str
+    folder: Path
+
+    def parameter_file(self, process: Process) -> Path:
+        return self.folder / f"{process.name}.parameters.yaml"
+
+    @property
+    def prefix(self) -> list[str]:
+        """A command's prefix by which the kernel ends it with its starter, even a killed one."""
+        return ["setpriv", "--pdeathsig", "TERM"] if shutil.which("setpriv") else []
+
+
+def prepare(scenario: Scenario, options: Options, stack: ExitStack) -> Deployment:
+    """Raises RainError for any mistake. What the nodes need lasts until `stack` is closed."""
+    _check(options)
+    folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="rain-")))
+    files = {"scenario": _write(folder / "scenario.yaml", dump_scenario(scenario))}
+    if options.fleet is not None:
+        fleet = read_fleet(options.fleet)
+        fleet = fleet if options.backend == "real" else simulated(fleet)
+        scenario, notes = fit_scenario(scenario, fleet, f"the scenario with {options.fleet}")
+        for text in notes:
+            note(text)
+        files["fleet"] = _write(folder / "fleet.yaml", dump_yaml(fleet.model_dump(mode="json")))
+        files["checkpoints"] = fleet.checkpoints or str(folder / "checkpoints")
+    if options.backend == "real" and isinstance(scenario.targets, int) and scenario.targets:
+        note("targets is a count, so their first places are made up; list them, or give 0.")
+    mission = Mission(scenario)
+    processes = node_list(scenario, options, files)
+    names = {process.name for process in processes}
+    if options.rviz:
+        rviz = rviz_process(mission.task.site, folder)
+        processes.append(replace(rviz, parameters={"use_sim_time": options.use_sim_time}))
+    for process in processes:
+        find_executable(process)
+    sections = (
+        read_parameters(options.params_file, scenario.robot_names) if options.params_file else []
+    )
+    place = claim_place(options, names, stack)
+    if options.out is not None:
+        if "recorder" not in names:
+            raise InputError("out: the recorder saves the results; give it where that node runs")
+        prepare_output(options.out, options.overwrite)
+    deployment = Deployment(processes, place, options.log_level, folder)
+    for process in processes:
+        write_parameters(deployment.parameter_file(process), process, sections)
+    if names & _USING_KERNELS:
+        # Once here, or every node would compile the same kernels at the same time.
+        note("Loading the kernels. The first time, compiling them takes a minute or two.")
+        mission.planner.warm_up()
+    reach = "this computer only" if "ROS_STATIC_PEERS" in place.environment else "the network"
+    note(f"ROS_DOMAIN_ID={place.domain}, namespace {place.namespace or '/'}, open to {reach}.")
+    return deployment
+
+
+def find_executable(process: Process) -> str:
+    """Raises RainError if it is not installed."""
+    try:
+        folder = process.package and f"{get_package_prefix(process.package)}/lib/{process.package}"
+    except PackageNotFoundError:
+        raise RainError(f"the ROS package {process.package} is not installed or sourced") from None
+    if not (path := shutil.which(process.executable, path=folder)):
+        raise RainError(f"{process.executable} is not installed in {folder or 'PATH'}")
+    return path
+
+
+def _check(options: Options) -> None:
+    for key, choices in (("backend", BACKENDS), ("log_level", _LOG_LEVELS)):
+        if (value := getattr(options, key)) not in choices:
+            raise InputError(f"{key}: there is no {value!r}; choose from {', '.join(choices)}")
+    if options.backend == "real" and options.fleet is None:
+        raise InputError("fleet: real robots need a fleet file; see config/turtlebots.yaml")
+    if options.rate and options.fleet:
+        raise InputError("rate: a fleet runs in real time; give only one of the two")
+    try:
+        ros_path(options.namespace.rstrip("/"))
+    except ValueError as error:
+        raise InputError(f"namespace: {error}") from None
+
+
+def _write(path: Path, text: str) -> str:
+    path.write_text(text, "utf-8")
+    return str(path)

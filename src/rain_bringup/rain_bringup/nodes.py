@@ -1,0 +1,106 @@
+"""The one list of processes for a mission, which `rain up` and the launch file both start."""
+
+from dataclasses import dataclass, field
+from enum import Enum
+from pathlib import Path
+from typing import Any
+
+from rain_core.config.scenario import Scenario
+from rain_core.errors import InputError
+
+BACKENDS = ("sim", "real")
+FOLLOWERS = "followers"
+
+
+@dataclass(frozen=True)
+class Options:
+    """What the user asked for, besides the scenario."""
+
+    backend: str = "sim"
+    fleet: Path | None = None
+    nodes: tuple[str, ...] = ()
+    """Those to start on this computer. Empty: all that the backend needs."""
+    rviz: bool = False
+    out: Path | None = None
+    overwrite: bool = False
+    animation: bool = True
+    as_json: bool = False
+    rate: float | None = None
+    network: bool = False
+    namespace: str = ""
+    params_file: Path | None = None
+    log_level: str = "warn"
+    use_sim_time: bool = False
+
+
+class Ending(Enum):
+    """What it means for the mission when a process ends."""
+
+    FAILS = "fails"
+    RESTARTS = "restarts"
+    IGNORED = "ignored"
+
+
+@dataclass(frozen=True)
+class Process:
+    """A ROS node's executable, or, with no package, any other command."""
+
+    name: str
+    package: str | None
+    executable: str
+    arguments: tuple[str, ...] = ()
+    parameters: dict[str, Any] = field(default_factory=dict)
+    ending: Ending = Ending.FAILS
+    concludes: bool = False
+    """Whether its exit with 0 is the mission's proper end."""
+
+    @property
+    def aliases(self) -> set[str]:
+        """What `nodes:=` and a parameter file may call it."""
+        group = {"follower", FOLLOWERS} if self.executable == "follower" else set()
+        return {self.name.lower(), *group}
+
+
+def node_list(scenario: Scenario, options: Options, files: dict[str, str]) -> list[Process]:
+    """The processes for this computer. `files` holds the parameters that name shared files."""
+    on_clock = "fleet" in files
+    ending = Ending.RESTARTS if on_clock else Ending.FAILS
+    shared: dict[str, Any] = {**files, "use_sim_time": options.use_sim_time}
+    estimator = "occupancy_estimator" if scenario.task == "mapping" else "target_estimator"
+    results = {
+        "out": str(options.out.absolute()) if options.out else "",
+        "overwrite": True,  # The folder is checked before the start, and a restart writes again.
+        "animation": options.animation,
+        "json": options.as_json,
+    }
+    rate = {} if on_clock else {"rate": options.rate or float(options.rviz)}
+    # Lock step needs no follower to fail alone, and DDS on localhost finds only 32 processes.
+    names = scenario.robot_names
+    teams = {f"{name}_follower": (name,) for name in names} if on_clock else {FOLLOWERS: names}
+    everything = [
+        Process("planner", "rain_planner", "planner", (), shared, ending),
+        Process("estimator", "rain_estimator", estimator, (), shared, ending),
+        Process("attacker", "rain_attack_sim", "attacker", (), shared, ending),
+        Process(
+            "recorder", "rain_bringup", "recorder", (), shared | results, ending, concludes=True
+        ),
+        Process("markers", "rain_bringup", "markers", (), shared, ending),
+        # Each backend adds here whatever stands in for the robots.
+        Process("simulator", "rain_attack_sim", "simulator", (), shared | rate),
+        *(
+            Process(n, "rain_planner", "follower", team, shared, ending)
+            for n, team in teams.items()
+        ),
+    ]
+    return _chosen(everything, options)
+
+
+def _chosen(everything: list[Process], options: Options) -> list[Process]:
+    if not options.nodes:
+        left_out = ("attacker", "simulator") if options.backend == "real" else ()
+        return [process for process in everything if process.name not in left_out]
+    wanted = {name.lower() for name in options.nodes}
+    if unknown := wanted.difference(*(process.aliases for process in everything)):
+        names = dict.fromkeys([*(process.name for process in everything), FOLLOWERS])
+        raise InputError(f"nodes: there is no {min(unknown)!r}; choose from {', '.join(names)}")
+    return [process for process in everything if process.aliases & wanted]

@@ -1,0 +1,124 @@
+"""The recorder node. It shows progress, saves the results and, by ending, ends the mission."""
+
+import math
+import time
+from pathlib import Path
+
+from std_msgs.msg import UInt32
+
+from rain_core.errors import InputError
+from rain_core.files.storage import prepare_output
+from rain_core.mission.recording import Recording
+from rain_core.mission.trace_file import load_trace, save_trace
+from rain_core.report.console import note, print_metrics, progress_bar
+from rain_core.report.results import save_results
+from rain_ros import topics
+from rain_ros.mission import MissionNode, Moment, PlanFeed, TruthFeed, follow_steps
+from rain_ros.node import run
+
+_CHECKPOINT_SECONDS = 5.0
+_CHECKPOINT_SHARE = 0.02
+"""Of the node's time. Saving takes longer as the trace grows, and so gets rarer."""
+
+
+class Recorder:
+    """In lock step the simulator waits for it, so that it misses no step."""
+
+    def __init__(self, node: MissionNode) -> None:
+        self._node = node
+        out = node.setting("out", "", "The folder for the results. Empty: only print the metrics.")
+        overwrite = node.setting("overwrite", False, "Replace earlier results.")
+        self._animation = node.setting("animation", True, "Draw animation.gif.")
+        self._as_json = node.setting("json", False, "Print the metrics as JSON.")
+        self._out = Path(out) if out else None
+        if self._out is not None:
+            prepare_output(self._out, overwrite)
+        self._recording = Recording(node.task)
+        self._checkpoint = node.checkpoint(".npz")
+        self._saved_until = time.monotonic() + _CHECKPOINT_SECONDS
+        if self._checkpoint is not None and self._checkpoint.exists():
+            trace = load_trace(self._checkpoint)
+            if (trace.scenario.task, trace.scenario.robot_names) == (
+                node.scenario.task,
+                node.scenario.robot_names,
+            ):
+                self._recording.trace, trace.scenario = trace, node.scenario
+        self._moment: Moment | None = None
+        self._recorded = node.publisher(UInt32, topics.RECORDED)
+        self._plans = PlanFeed(node, self._record)
+        self._truth = TruthFeed(node, self._record)
+        follow_steps(node, self._on_step)
+        node.closing.callback(self._finish)
+        self._show = node.closing.enter_context(
+            progress_bar(node.scenario.task, node.scenario.steps)
+        )
+
+    def _on_step(self, moment: Moment) -> None:
+        self._moment = moment
+        self._record()
+
+    def _record(self) -> None:
+        node, moment = self._node, self._moment
+        if moment is None or self._plans.awaited(moment):
+            return
+        if node.fleet is None and not self._truth.has_reached(moment):
+            return
+        self._moment, step, plan = None, moment.team.step, self._plans.in_force(moment)
+        if (frames := self._recording.trace.frames) and step <= frames[-1].step:
+            if step == frames[-1].step:
+                return
+            node.get_logger().warning("the estimator has begun a new mission; recording that")
+            self._recording = Recording(node.task)
+        recording = self._recording
+        recording.add_frame(self._truth.frame(moment), moment.belief)
+        if plan is not None and [plan.step] != [last.step for last in recording.trace.plans[-1:]]:
+            recording.add_plan(plan)
+        self._show(step)
+        node.done = step >= node.scenario.steps or (plan is not None and plan.finished)
+        if not node.done:
+            self._recorded.publish(UInt32(data=step))
+        if time.monotonic() > self._saved_until:
+            self._keep()
+
+    def _keep(self) -> None:
+        if self._checkpoint is None:
+            return
+        began = time.monotonic()
+        try:
+            save_trace(self._checkpoint, self._recording.trace)
+        except InputError as error:
+            self._node.health.count("failed checkpoints", str(error))
+        spent = time.monotonic() - began
+        self._saved_until = began + max(_CHECKPOINT_SECONDS, spent / _CHECKPOINT_SHARE)
+
+    def _finish(self) -> None:
+        trace, steps = self._recording.trace, self._node.scenario.steps
+        self._keep()
+        unknown = () if self._truth.samples else ("collisions", "coverage")
+        if unknown and self._node.scenario.task == "mapping":
+            trace.world_map = None
+            trace.figures = [{**row, "coverage": math.nan} for row in trace.figures]
+        metrics = {k: None if k in unknown else v for k, v in self._recording.metrics().items()}
+        reached = trace.frames[-1].step if trace.frames else 0
+        if reached < steps:
+            cause = "Nothing is left to explore" if self._node.done else "Interrupted"
+            note(f"{cause} after {reached} of {steps} steps.")
+        try:
+            # Before the pictures, which take seconds.
+            print_metrics(metrics, as_json=self._as_json)
+        finally:
+            if self._out is not None:
+                save_results(self._out, trace, metrics, animation=self._animation)
+                note(f"Results are in {self._out}")
+
+
+def make_node() -> MissionNode:
+    """The node, ready to spin."""
+    node = MissionNode("recorder")
+    Recorder(node)
+    return node
+
+
+def main() -> int:
+    """Run the node."""
+    return run(lambda: [make_node()])

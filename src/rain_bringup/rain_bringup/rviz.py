@@ -1,0 +1,24 @@
+"""rviz with the shipped layout, looking at the mission's arena."""
+
+from pathlib import Path
+
+import yaml
+from ament_index_python import get_package_share_path
+
+from rain_bringup.nodes import Ending, Process
+from rain_core.maps.terrain import from_local
+from rain_core.tasks.site import Site
+
+_VIEW_PIXELS = 750
+
+
+def rviz_process(site: Site, folder: Path) -> Process:
+    """Writes the layout into `folder`. Closing the window leaves the mission running."""
+    shipped = get_package_share_path("rain_bringup") / "config/rain.rviz"
+    layout, arena = yaml.safe_load(shipped.read_text("utf-8")), site.terrain
+    x, y = from_local(arena, arena.width / 2, arena.height / 2)
+    view = {"X": x, "Y": y, "Scale": _VIEW_PIXELS / max(arena.width, arena.height)}
+    layout["Visualization Manager"]["Views"]["Current"] |= view
+    path = folder / shipped.name
+    path.write_text(yaml.safe_dump(layout), "utf-8")
+    return Process("rviz", "rviz2", "rviz2", ("-d", str(path)), ending=Ending.IGNORED)

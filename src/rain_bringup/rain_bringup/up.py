@@ -1,0 +1,97 @@
+"""`rain up`: starts the nodes where ROS has no `launch` package."""
+
+import os
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, redirect_stdout, suppress
+from pathlib import Path
+
+from rain_bringup.deployment import Deployment, find_executable, prepare
+from rain_bringup.endings import Referee
+from rain_bringup.nodes import Options, Process
+from rain_core.cli.stopping import StopRequest, stop_on_signal
+from rain_core.config.scenario import Scenario
+from rain_core.report.console import note
+
+_POLL_SECONDS = 0.05
+_GRACE_SECONDS = 10.0
+_Running = dict[subprocess.Popen[bytes], Process]
+
+
+def up(
+    scenario: Scenario,
+    *,
+    out: Path | None,
+    overwrite: bool,
+    animation: bool,
+    as_json: bool,
+    backend: str,
+    fleet: Path | None,
+    nodes: tuple[str, ...],
+    rviz: bool,
+    rate: float | None,
+    network: bool,
+) -> int:
+    """Run a mission as ROS 2 nodes, and leave none behind; the exit code."""
+    options = Options(
+        backend, fleet, nodes, rviz, out, overwrite, animation, as_json, rate, network
+    )
+    running: _Running = {}
+    with ExitStack() as stack:
+        with redirect_stdout(sys.stderr):
+            deployment = prepare(scenario, options, stack)
+        stop = stack.enter_context(stop_on_signal())
+        stack.callback(_stop_all, running)
+        for process in deployment.processes:
+            running[_start(deployment, process)] = process
+        return _supervise(deployment, running, stop)
+
+
+def _start(deployment: Deployment, process: Process) -> subprocess.Popen[bytes]:
+    command = [*deployment.prefix, find_executable(process), *process.arguments]
+    if process.package is not None:
+        command += ["--ros-args", "-r", f"__ns:={deployment.place.namespace or '/'}"]
+        command += ["--params-file", str(deployment.parameter_file(process))]
+        command += ["--log-level", deployment.log_level, "--disable-external-lib-logs"]
+    changed = {**os.environ, **deployment.place.environment}
+    # In a session of its own, a node gets no Ctrl-C from the terminal, but one request from here.
+    return subprocess.Popen(
+        command,
+        env={name: value for name, value in changed.items() if value is not None},
+        stdin=subprocess.DEVNULL,
+        stdout=None if process.concludes else 2,
+        start_new_session=True,
+    )
+
+
+def _supervise(deployment: Deployment, running: _Running, stop: StopRequest) -> int:
+    referee = Referee()
+    while running and not stop.exit_code:
+        time.sleep(_POLL_SECONDS)
+        for child in [child for child in running if child.poll() is not None]:
+            process = running.pop(child)
+            action, message = referee.judge(process, child.returncode)
+            if message:
+                note(message)
+            if action == "restart":
+                running[_start(deployment, process)] = process
+            elif action != "ignore":
+                return 0 if action == "finish" else 2 if child.returncode == 2 else 1
+    return stop.exit_code
+
+
+def _stop_all(running: _Running) -> None:
+    """The recorder has all the time that its pictures take. A second Ctrl-C cuts that short."""
+    try:
+        for child in running:
+            child.terminate()
+        deadline = time.monotonic() + _GRACE_SECONDS
+        for child, process in sorted(running.items(), key=lambda item: item[1].concludes):
+            with suppress(subprocess.TimeoutExpired):
+                child.wait(None if process.concludes else max(deadline - time.monotonic(), 0))
+            child.kill()
+    finally:
+        for child in running:
+            child.kill()
+            child.wait()

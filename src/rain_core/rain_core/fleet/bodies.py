@@ -1,0 +1,62 @@
+"""Simulated robots that behave as real ones do: they ramp, time out and count from their start."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial.distance import pdist
+
+from rain_core.fleet.control import limited
+from rain_core.fleet.frames import Pose, compose, relative
+from rain_core.fleet.schedule import STOP, Control
+from rain_core.fleet.schema import Fleet
+from rain_core.models.observations import Observation
+from rain_core.simulation.simulator import Simulator
+from rain_core.tasks.base import Task
+
+COMMAND_TIMEOUT = 0.5
+"""Seconds, as in ROS's diff_drive_controller."""
+_LONGEST_MOVE = 0.02
+
+
+class Bodies:
+    """`task` is of a scenario that was fitted to `fleet`. Times count from when this is made."""
+
+    def __init__(self, task: Task, fleet: Fleet) -> None:
+        self._members = members = fleet.robots
+        # Collisions are judged by the true radius, without the margin that plans add.
+        self._robots = [
+            replace(robot, radius=member.radius)
+            for robot, member in zip(task.site.robots, members, strict=True)
+        ]
+        terrains = [task.site.terrain_for(robot) for robot in self._robots]
+        self.simulator = Simulator(task.make_world(), self._robots, terrains, task.site.starts)
+        self.velocities = [STOP] * len(members)
+        self._commands = [(-math.inf, STOP)] * len(members)
+        radii = np.array([member.radius for member in members])
+        self._contact = np.add.outer(radii, radii)[np.triu_indices(len(members), 1)]
+        self._touching = np.zeros(len(self._contact), bool)
+
+    def command(self, index: int, time: float, control: Control) -> None:
+        self._commands[index] = time, control
+
+    def advance(self, time: float) -> None:
+        simulator = self.simulator
+        while (seconds := min(time - simulator.time, _LONGEST_MOVE)) > 1e-6:
+            for index, (sent, control) in enumerate(self._commands):
+                wanted = control if simulator.time - sent < COMMAND_TIMEOUT else STOP
+                limits = self._members[index].limits
+                self.velocities[index] = limited(self.velocities[index], wanted, limits, seconds)
+            simulator.move(np.array(self.velocities), seconds)
+            touching = pdist(simulator.poses[:, :2]) < self._contact
+            simulator.collisions += int((touching & ~self._touching).sum())
+            self._touching = touching
+
+    def odometry(self, index: int) -> Pose:
+        return relative(self._members[index].start, tuple(self.simulator.poses[index].tolist()))
+
+    def observe(self, index: int, sensor: str) -> Observation:
+        """From where the sensor behind the topic `sensor` is mounted."""
+        simulator = self.simulator
+        pose = compose(tuple(simulator.poses[index].tolist()), self._members[index].mount(sensor))
+        return simulator.world.observe(self._robots[index], np.array(pose), simulator.time)

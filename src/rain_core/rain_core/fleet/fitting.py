@@ -1,0 +1,70 @@
+"""Fits a scenario to a fleet, so that plans ask only what the robots can do."""
+
+import math
+from typing import Any
+
+from rain_core.config.loading import make_scenario
+from rain_core.config.scenario import RobotSettings, Scenario
+from rain_core.fleet.schedule import MAX_HEADING_ERROR
+from rain_core.fleet.schema import Fleet, Member, Topics
+
+_PLANNED_SHARE = 0.8
+"""How much of each limit plans may use. The rest is left for feedback."""
+
+
+def fit_scenario(scenario: Scenario, fleet: Fleet, source: str) -> tuple[Scenario, list[str]]:
+    """The scenario with the fleet's robots in it, and a sentence for each control scaled down."""
+    listed = {} if isinstance(scenario.robots, int) else {r.name: r for r in scenario.robots}
+    robots: list[dict[str, Any]] = []
+    scaled: dict[str, list[str]] = {}
+    for member in fleet.robots:
+        if listed and member.name not in listed:
+            raise scenario.mistake(
+                "robots", f"the fleet's {member.name} is not listed; add it, or give a count"
+            )
+        if scenario.task == "mapping" and not member.topic("scan"):
+            raise scenario.mistake(
+                "task", f"mapping needs a scan topic, and {member.name} has none"
+            )
+        own = listed.get(member.name, RobotSettings(name=member.name, pose=member.start))
+        wanted = (own.controls or scenario.controls).model_dump()
+        controls = {
+            axis: _within(wanted[axis], member, axis, scenario.dt, fleet.margin) for axis in wanted
+        }
+        for axis, rates in controls.items():
+            if rates != wanted[axis]:
+                change = f"controls.{axis} is scaled from {wanted[axis]} to {rates}"
+                scaled.setdefault(change, []).append(member.name)
+        body = {"pose": member.start, "controls": controls, "radius": member.radius + fleet.margin}
+        robots.append({**own.model_dump(exclude_none=True), **body})
+    separation = max(scenario.separation, 2 * max(robot["radius"] for robot in robots))
+    data = {**scenario.model_dump(), "robots": robots, "separation": separation}
+    notes = [f"{change} for the limits of {', '.join(names)}." for change, names in scaled.items()]
+    return make_scenario(data, source), notes
+
+
+def simulated(fleet: Fleet) -> Fleet:
+    """The fleet with relative topics only, so that a namespace keeps it from the real robots."""
+
+    def moved(member: Member) -> Member:
+        topics = {key: member.topic(key).lstrip("/") or None for key in Topics.model_fields}
+        return member.model_copy(update={"namespace": "", "topics": Topics.model_validate(topics)})
+
+    robots = [moved(member) for member in fleet.robots]
+    return fleet.model_copy(update={"robots": robots, "checkpoints": None})
+
+
+def _within(rates: list[float], member: Member, axis: str, dt: float, margin: float) -> list[float]:
+    """Scale the rates until the robot can follow any sequence of them."""
+    top, change = max(map(abs, rates)), max(0.0, *rates) - min(0.0, *rates)
+    if not top:
+        return rates
+    speed, acceleration = (getattr(member.limits, key) for key in (axis, f"{axis}_acceleration"))
+    allowance = margin if axis == "linear" else MAX_HEADING_ERROR
+    scale = min(
+        _PLANNED_SHARE * speed / top,
+        _PLANNED_SHARE * acceleration * dt / change,
+        # From rest a robot falls behind by top² / (2 acceleration): at most half its allowance.
+        math.sqrt(acceleration * allowance) / top,
+    )
+    return rates if scale >= 1 - 1e-9 else [float(f"{rate * scale:.3g}") for rate in rates]

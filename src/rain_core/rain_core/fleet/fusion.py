@@ -1,0 +1,118 @@
+"""Gathers what a fleet reports, whenever it comes, into one team and one belief per step."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rain_core.estimation.ordering import Reorderer
+from rain_core.fleet.frames import Pose, PoseHistory, compose
+from rain_core.fleet.team import Team
+from rain_core.models.observations import Observation
+
+_MAX_WAITING = 20_000
+
+
+@dataclass(frozen=True)
+class Patience:
+    """In seconds."""
+
+    pose: float
+    """Without a pose, until a robot is absent."""
+    sensor: float
+    """Without a message, until a sensor is silent."""
+    attacker: float
+    """Without an attacked set, until the attacker is taken to be gone."""
+
+
+class Attacks:
+    """Who was attacked when. Each set holds from its stamp on, and vouches for one step."""
+
+    def __init__(self, dt: float, patience: float, now: float) -> None:
+        self._dt = dt
+        self._patience = patience
+        # An attacker may be running that has not been discovered yet.
+        self._sets: deque[tuple[float, tuple[str, ...]]] = deque(maxlen=1000)
+        self._started = now
+
+    def add(self, time: float, robots: tuple[str, ...]) -> None:
+        if not self._sets or time >= self._sets[-1][0]:
+            self._sets.append((time, robots))
+
+    def at(self, time: float) -> tuple[str, ...]:
+        stamp, robots = next((s for s in reversed(self._sets) if s[0] < time), (time, ()))
+        return robots if time - stamp <= self._patience else ()
+
+    def settled(self, time: float, now: float) -> bool:
+        """Whether `at(time)` is final: the attacker has spoken for that time, or is gone."""
+        newest = self._sets[-1][0] if self._sets else -math.inf
+        return time <= newest + self._dt + 1e-6 or now > max(newest, self._started) + self._patience
+
+
+class Fusion:
+    """Times are those of the stamps. `on_drop` gets the kind of loss and a detail."""
+
+    def __init__(
+        self,
+        reorderer: Reorderer,
+        attacks: Attacks,
+        starts: dict[str, Pose],
+        mounts: dict[str, Pose],
+        patience: Patience,
+        on_drop: Callable[[str, str], object],
+    ) -> None:
+        self.last_poses = dict(starts)
+        self._reorderer = reorderer
+        self._attacks = attacks
+        self._mounts = mounts
+        self._patience = patience
+        self._on_drop = on_drop
+        self._poses = {name: PoseHistory(2 * reorderer.window) for name in starts}
+        self._sensed = dict.fromkeys(starts, -math.inf)
+        self._waiting: deque[Observation] = deque(maxlen=_MAX_WAITING)
+
+    def add_pose(self, robot: str, time: float, pose: Pose) -> None:
+        self._poses[robot].add(time, pose)
+
+    def add_observation(self, observation: Observation) -> None:
+        """Its pose is filled in later, from the robot's."""
+        self._sensed[observation.robot] = max(self._sensed[observation.robot], observation.time)
+        self._waiting.append(observation)
+
+    def absent(self, time: float) -> tuple[str, ...]:
+        oldest = time - self._patience.pose
+        return tuple(
+            n for n, poses in self._poses.items() if max(poses.times[-1:] or [-math.inf]) < oldest
+        )
+
+    def silent(self, time: float) -> tuple[str, ...]:
+        return tuple(n for n, last in self._sensed.items() if last < time - self._patience.sensor)
+
+    def step(self, step: int, time: float, epoch: float, now: float) -> Team:
+        """Bring the belief to `time` after `epoch`, which is when the mission started."""
+        stamp = epoch + time
+        waiting, self._waiting = self._waiting, deque(maxlen=_MAX_WAITING)
+        for observation in waiting:
+            if observation.time > epoch:
+                self._sort(observation, epoch, stamp, now)
+        self._reorderer.advance(time)
+        absent, silent, named = self.absent(stamp), self.silent(stamp), self._attacks.at(stamp)
+        self.last_poses |= {n: poses.at(stamp) for n, poses in self._poses.items() if poses.times}
+        attacked = tuple(name for name in self._poses if name in silent or name in named)
+        return Team(step, time, dict(self.last_poses), attacked, silent, absent)
+
+    def _sort(self, observation: Observation, epoch: float, stamp: float, now: float) -> None:
+        """Pass an observation on once its pose is known, and that its robot was not attacked."""
+        robot, time = observation.robot, observation.time
+        placed = self._poses[robot].gap(time) <= self._patience.pose
+        if time < stamp - self._reorderer.window:
+            kind = "late measurements" if placed else "measurements without a pose"
+            self._on_drop(kind, f"{robot}: dropped after {now - time:.1f} s")
+        elif not (placed and self._attacks.settled(time, now)):
+            self._waiting.append(observation)
+        elif robot not in self._attacks.at(time):
+            pose = np.array(compose(self._poses[robot].at(time), self._mounts[robot]))
+            if not self._reorderer.add(replace(observation, time=time - epoch, pose=pose)):
+                self._on_drop("repeated measurements", f"{robot}: dropped")

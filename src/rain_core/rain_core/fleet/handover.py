@@ -1,0 +1,122 @@
+"""Decides when to plan and from where, while the robots keep driving."""
+
+import math
+from dataclasses import dataclass
+
+from rain_core.config.scenario import Scenario
+from rain_core.fleet.frames import Pose
+from rain_core.fleet.schedule import Leg, Schedule
+from rain_core.fleet.team import Team
+from rain_core.mission.plan_report import PlanReport
+
+Point = tuple[float, float]
+_MAX_LEAD_GROWTH = 10
+_SAMPLES_PER_STEP = 8
+
+
+@dataclass(frozen=True)
+class Request:
+    """A plan to be made, which starts at a later step."""
+
+    step: int
+    time: float
+    poses: dict[str, Pose]
+    parked: list[Point]
+
+
+class Handover:
+    """Mirrors what each follower was sent. Times are on the mission's clock."""
+
+    def __init__(self, scenario: Scenario, margin: float, lead_seconds: float) -> None:
+        self._scenario = scenario
+        self._margin = margin
+        self.lead = math.ceil(lead_seconds / scenario.dt - 1e-9)
+        """The steps from a belief to the start of its plan."""
+        self._longest_lead = _MAX_LEAD_GROWTH * self.lead
+        self.reset()
+
+    def reset(self) -> None:
+        """Take every robot to be stopped, and void a plan that is being made."""
+        self._schedules = {name: Schedule() for name in self._scenario.robot_names}
+        self._obstacles: list[tuple[float, Point]] = []
+        self._present: set[str] = set()
+        self._step: float = math.inf
+        self._due: float = 0
+        self._void = True
+
+    def review(self, team: Team) -> list[str]:
+        """The robots to stop now: those that have vanished or strayed, and any in their way."""
+        if team.step < self._step:
+            # The start, or a new mission. Robots may be driving plans that are not known here.
+            self.reset()
+            self._step, self._present = team.step, set(team.present)
+            return list(team.poses)
+        for schedule in self._schedules.values():
+            schedule.forget(team.time - self._scenario.dt)
+        strayed = [
+            name
+            for name, pose in team.present.items()
+            if self._schedules[name].strays(team.time, pose, self._margin)
+        ]
+        self._obstacles = [(until, at) for until, at in self._obstacles if until > team.time]
+        self._obstacles += [self._obstacle(name, team) for name in strayed]
+        halted = [*strayed, *(name for name in team.absent if name in self._present)]
+        for name in halted:  # The list grows: a robot that stops is in the way of others.
+            self._schedules[name] = Schedule()
+            halted += [other for other in self._heading_for(name, team) if other not in halted]
+        if halted or self._present != set(team.present):
+            self._due = 0
+        self._void |= bool(halted)
+        self._step, self._present = team.step, set(team.present)
+        return halted
+
+    def request(self, team: Team) -> Request | None:
+        """The plan to begin now, if one is due."""
+        step = team.step + self.lead
+        if not (team.present and self._due <= step < self._scenario.steps):
+            return None
+        time = team.time + self.lead * self._scenario.dt
+        poses = {
+            name: self._schedules[name].pose(time, team.time) or pose
+            for name, pose in team.present.items()
+        }
+        parked = [team.poses[name][:2] for name in team.absent] + [at for _, at in self._obstacles]
+        self._void, self._due = False, step + self._scenario.planner.replan
+        return Request(step, time, poses, parked)
+
+    def accept(self, report: PlanReport) -> bool:
+        """False for a plan that must not be sent, as a robot was stopped since it was requested."""
+        if self._void:
+            return False
+        for name, start, controls in zip(
+            report.robots, report.starts, report.controls, strict=True
+        ):
+            twists = () if report.finished else tuple(map(tuple, controls.tolist()))
+            self._schedules[name].add(Leg(report.time, tuple(start.tolist()), report.dt, twists))
+        return True
+
+    def miss(self) -> None:
+        """A plan came too late. Ask again, and earlier, or a slow computer would never catch up."""
+        self.lead = min(self.lead + 1, self._longest_lead)
+        self._due = 0
+
+    def _obstacle(self, name: str, team: Team) -> tuple[float, Point]:
+        """Whatever held a robot back lies towards where it should be. Avoid it for one horizon."""
+        scenario, (x, y, _) = self._scenario, team.poses[name]
+        to_x, to_y, _ = self._schedules[name].pose(team.time, team.time) or team.poses[name]
+        bearing, distance = math.atan2(to_y - y, to_x - x), scenario.separation
+        until = team.time + (self.lead + scenario.planner.horizon) * scenario.dt
+        return until, (x + distance * math.cos(bearing), y + distance * math.sin(bearing))
+
+    def _heading_for(self, stopped: str, team: Team) -> list[str]:
+        """The robots whose present plans pass too close to one that has stopped."""
+        scenario, place = self._scenario, team.poses[stopped][:2]
+        samples = range((self.lead + scenario.planner.horizon) * _SAMPLES_PER_STEP)
+        times = [team.time + sample * scenario.dt / _SAMPLES_PER_STEP for sample in samples]
+
+        def too_close(schedule: Schedule) -> bool:
+            poses = (schedule.pose(time, team.time) for time in times)
+            least = scenario.separation - self._margin
+            return any(math.dist(pose[:2], place) < least for pose in poses if pose)
+
+        return [name for name, schedule in self._schedules.items() if too_close(schedule)]

@@ -1,0 +1,80 @@
+"""Where a robot should be at any time, given the plans that it was sent."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate
+
+from rain_core.fleet.frames import Pose, arc, compose, relative
+
+Control = tuple[float, float]
+STOP: Control = (0.0, 0.0)
+MAX_HEADING_ERROR = 0.8
+"""In rad."""
+
+
+@dataclass(frozen=True)
+class Leg:
+    """Controls that are each held for `dt` seconds, from `start` at `time`."""
+
+    time: float
+    start: Pose = (0.0, 0.0, 0.0)
+    dt: float = 1.0
+    controls: tuple[Control, ...] = ()
+
+    @property
+    def end(self) -> float:
+        return self.time + self.dt * len(self.controls)
+
+    def index(self, time: float) -> int:
+        return min(max(int((time - self.time) / self.dt), 0), len(self.controls) - 1)
+
+    def pose(self, time: float) -> Pose:
+        """Before the leg its start, and after it its end."""
+        index = self.index(time)
+        seconds = min(max(time - self.time - index * self.dt, 0.0), self.dt)
+        return compose(self._corners[index], arc(*self.controls[index], seconds))
+
+    @cached_property
+    def _corners(self) -> list[Pose]:
+        moves = (arc(v, w, self.dt) for v, w in self.controls)
+        return list(accumulate(moves, compose, initial=self.start))
+
+
+class Schedule:
+    """Each leg replaces the earlier ones from its own time on. An empty one is a stop."""
+
+    def __init__(self) -> None:
+        self._legs: list[Leg] = []
+
+    def add(self, leg: Leg) -> None:
+        self._legs = [*(old for old in self._legs if old.time < leg.time), leg]
+
+    def forget(self, before: float) -> None:
+        while len(self._legs) > 1 and self._legs[1].time <= before:
+            del self._legs[0]
+
+    def leg(self, time: float) -> Leg | None:
+        """The leg to drive at `time`; None if the robot should stand."""
+        leg = self._last(time)
+        # Stamps are rounded, which must not open a gap between two legs.
+        return leg if leg and leg.controls and time < leg.end + 1e-5 else None
+
+    def control(self, time: float) -> Control:
+        leg = self.leg(time)
+        return leg.controls[leg.index(time)] if leg else STOP
+
+    def pose(self, time: float, now: float) -> Pose | None:
+        """Where the robot will be at `time`; None if it has nothing to drive from `now` to then."""
+        leg = self._last(time)
+        return leg.pose(time) if leg and leg.controls and leg.end + 1e-5 > now else None
+
+    def strays(self, time: float, pose: Pose, margin: float) -> bool:
+        """Whether the robot is too far from where it should be to go on."""
+        if (leg := self.leg(time)) is None:
+            return False
+        dx, dy, turn = relative(pose, leg.pose(time))
+        return math.hypot(dx, dy) > margin or abs(turn) > MAX_HEADING_ERROR
+
+    def _last(self, time: float) -> Leg | None:
+        return next((leg for leg in reversed(self._legs) if leg.time <= time + 1e-5), None)

@@ -1,0 +1,22 @@
+"""The team as the estimator reports it at each step."""
+
+from dataclasses import dataclass
+
+from rain_core.fleet.frames import Pose
+
+
+@dataclass(frozen=True)
+class Team:
+    """Names are in the scenario's order."""
+
+    step: int
+    time: float
+    poses: dict[str, Pose]
+    """Of every robot; for an absent one, the last that is known."""
+    attacked: tuple[str, ...] = ()
+    silent: tuple[str, ...] = ()
+    absent: tuple[str, ...] = ()
+
+    @property
+    def present(self) -> dict[str, Pose]:
+        return {name: pose for name, pose in self.poses.items() if name not in self.absent}

@@ -1,0 +1,60 @@
+"""An estimator's state in a file, so that a mission outlives its estimator's process."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rain_core.arrays import Arrays
+from rain_core.config.scenario import Scenario
+from rain_core.errors import InputError
+from rain_core.estimation.base import Estimator
+from rain_core.files.storage import load_archive, save_archive
+
+VERSION = 1
+_KIND = "checkpoint"
+_BELIEF_KEYS = ("task", "dt", "seed", "world", "targets", "tracks", "target_model")
+"""What gives a belief its meaning. The rest of a scenario may change between runs."""
+
+
+@dataclass(frozen=True, eq=False)
+class Checkpoint:
+    """All that an estimator node needs to go on."""
+
+    epoch: int
+    """The stamp of the mission's start, in nanoseconds."""
+    step: int
+    poses: dict[str, tuple[float, float, float]]
+    state: Arrays
+    """The estimator's snapshot."""
+
+
+def save_checkpoint(path: Path, scenario: Scenario, checkpoint: Checkpoint) -> None:
+    """Write atomically: a crash leaves the last checkpoint whole."""
+    header = {key: getattr(checkpoint, key) for key in ("epoch", "step", "poses")}
+    save_archive(
+        path, _KIND, VERSION, {**header, "scenario": _identity(scenario)}, checkpoint.state
+    )
+
+
+def restore_checkpoint(path: Path, scenario: Scenario, estimator: Estimator) -> Checkpoint:
+    """Load a checkpoint into `estimator`. InputError if it is damaged or of another scenario."""
+    _, header, state = load_archive(path, _KIND, VERSION)
+    remedy = "delete it to start afresh"
+    try:
+        other = [k for k, value in _identity(scenario).items() if header["scenario"][k] != value]
+        if not other:
+            poses = {
+                n: tuple(np.reshape(header["poses"][n], 3).tolist()) for n in scenario.robot_names
+            }
+            estimator.restore(state)
+            return Checkpoint(int(header["epoch"]), int(header["step"]), poses, state)
+    except (KeyError, TypeError, ValueError, StopIteration) as error:
+        raise InputError(f"{path}: is damaged ({error!r}); {remedy}") from None
+    raise InputError(f"{path}: is of a scenario that differs in {', '.join(other)}; {remedy}")
+
+
+def _identity(scenario: Scenario) -> dict[str, Any]:
+    data = scenario.model_dump(mode="json")
+    return {"robots": sorted(scenario.robot_names), **{key: data[key] for key in _BELIEF_KEYS}}

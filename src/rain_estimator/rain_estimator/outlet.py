@@ -1,0 +1,23 @@
+"""Publishes the result of a step."""
+
+from rain_msgs.msg import TeamState
+
+from rain_core.fleet.team import Team
+from rain_core.models.beliefs import Belief
+from rain_ros import topics
+from rain_ros.beliefs import belief_message, belief_topic
+from rain_ros.mission import MissionNode
+from rain_ros.teams import team_message
+
+
+class Outlet:
+    """The belief and the team, under one stamp."""
+
+    def __init__(self, node: MissionNode) -> None:
+        topic, kind = belief_topic(node.scenario.task)
+        self._beliefs = node.publisher(kind, topic, topics.LATEST)
+        self._teams = node.publisher(TeamState, topics.TEAM, topics.LATEST)
+
+    def publish(self, stamp: int, team: Team, belief: Belief) -> None:
+        self._beliefs.publish(belief_message(belief, stamp))
+        self._teams.publish(team_message(team, stamp))

@@ -1,0 +1,134 @@
+"""Plans off the executor's thread, and publishes the result."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import Path
+from rain_msgs.msg import RobotPlan, TeamPlan
+from rcl_interfaces.msg import SetParametersResult
+from rclpy.duration import Duration
+from rclpy.parameter import Parameter
+
+from rain_core.arrays import Floats
+from rain_core.errors import InputError
+from rain_core.fleet.frames import Pose
+from rain_core.mission.agents import MissionPlanner
+from rain_core.mission.plan_report import PlanReport
+from rain_core.models.beliefs import Belief
+from rain_ros import topics
+from rain_ros.geometry import header, pose_message, to_nanoseconds
+from rain_ros.mission import MissionNode
+from rain_ros.teams import plan_message
+
+_PATH_SAMPLES = 3
+
+
+class Planning:
+    """Makes one plan at a time. Changes of `alpha` and `planner` hold from the next plan on."""
+
+    def __init__(self, node: MissionNode) -> None:
+        self._node = node
+        self._planner = MissionPlanner(node.task)
+        alpha = node.setting(
+            "alpha", self._planner.alpha, "How many attacks to withstand.", live=True
+        )
+        name = node.setting("planner", self._planner.name, "The team planner's name.", live=True)
+        self._check("alpha", alpha)
+        self._check("planner", name)
+        node.add_on_set_parameters_callback(self._on_parameters)
+        self._planner.warm_up()
+
+        self._worker = ThreadPoolExecutor(1, "planning")
+        self._job: tuple[Future[PlanReport], Callable[[PlanReport], object]] | None = None
+        self._wake = node.create_guard_condition(self._on_planned)
+        node.closing.callback(self._worker.shutdown)
+        names = node.scenario.robot_names
+        self._team = node.publisher(TeamPlan, topics.PLAN)
+        self._controls = {name: node.publisher(RobotPlan, topics.plan_of(name)) for name in names}
+        self._paths = {
+            name: node.publisher(Path, topics.of_robot(name, "path"), topics.LATEST)
+            for name in names
+        }
+
+    @property
+    def busy(self) -> bool:
+        return self._job is not None
+
+    def start(
+        self,
+        step: int,
+        time: float,
+        belief: Belief,
+        poses: Mapping[str, Pose],
+        then: Callable[[PlanReport], object],
+        *,
+        parked: Floats | None = None,
+        deadline: float = math.inf,
+    ) -> None:
+        """Begin a plan. `then` gets it on the executor's thread."""
+        self._planner.alpha = self._node.get_parameter("alpha").value
+        if (name := self._node.get_parameter("planner").value) != self._planner.name:
+            self._planner.use(name)
+        starts = {robot: np.array(pose) for robot, pose in poses.items()}
+        future = self._worker.submit(
+            self._planner.plan, step, time, belief, starts, parked=parked, deadline=deadline
+        )
+        self._job = future, then
+        future.add_done_callback(lambda _: self._wake.trigger())
+
+    def publish(self, report: PlanReport, stamp: int) -> None:
+        """Send out a plan that starts at `stamp`. No robot drives past the mission's end."""
+        scenario = self._node.scenario
+        message = plan_message(report, stamp, scenario.planner.replan)
+        message.planner, message.alpha = self._planner.name, self._planner.alpha
+        self._team.publish(message)
+        left = 0 if report.finished else scenario.steps - report.step
+        for plan in message.robots:
+            plan.linear, plan.angular = plan.linear[:left], plan.angular[:left]
+            self._controls[plan.robot].publish(plan)
+        interval = to_nanoseconds(report.dt / _PATH_SAMPLES)
+        for index, name in enumerate(report.robots):
+            poses = [
+                PoseStamped(header=header(stamp + sample * interval), pose=pose_message(pose))
+                for sample, pose in enumerate(report.path(index, _PATH_SAMPLES).tolist())
+            ]
+            self._paths[name].publish(Path(header=header(stamp), poses=poses))
+        self._node.health.values |= {
+            "plan seconds": report.seconds,
+            "value": report.value,
+            "worst value": report.worst_value,
+        }
+
+    def halt(self, robots: Iterable[str], stamp: int) -> None:
+        """Withdraw the robots' plans from `stamp` on."""
+        for name in robots:
+            self._controls[name].publish(RobotPlan(header=header(stamp), robot=name, dt=1.0))
+            self._paths[name].publish(Path(header=header(stamp)))
+
+    def flush(self) -> None:
+        """Give what was sent a moment to arrive, before the node ends."""
+        for publisher in self._controls.values():
+            publisher.wait_for_all_acked(Duration(seconds=1 / len(self._controls)))
+
+    def _on_planned(self) -> None:
+        if self._job is not None and self._job[0].done():
+            (future, then), self._job = self._job, None
+            then(future.result())
+
+    def _check(self, name: str, value: object) -> None:
+        team = len(self._node.scenario.robot_names)
+        if name == "alpha" and value not in range(team + 1):
+            raise InputError(f"parameter alpha: {value} does not fit the team; use 0 to {team}")
+        if name == "planner":
+            MissionPlanner(self._node.task).use(str(value))
+
+    def _on_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
+        try:
+            for parameter in parameters:
+                self._check(parameter.name, parameter.value)
+        except InputError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        return SetParametersResult(successful=True)

@@ -1,0 +1,1 @@
+"""What the RAIN nodes share: conversions, QoS, parameters and diagnostics."""

@@ -1,0 +1,122 @@
+"""A node that knows the scenario, and follows the mission step by step."""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from rain_msgs.msg import GroundTruth, TeamPlan, TeamState
+
+from rain_core.config.loading import read_scenario
+from rain_core.errors import InputError
+from rain_core.fleet.fitting import fit_scenario
+from rain_core.fleet.team import Team
+from rain_core.mission.plan_report import PlanReport
+from rain_core.mission.trace import Frame
+from rain_core.models.beliefs import Belief
+from rain_core.models.observations import Truth
+from rain_core.tasks.registry import make_task
+from rain_ros import topics
+from rain_ros.beliefs import belief_from, belief_topic
+from rain_ros.geometry import nanoseconds, to_nanoseconds
+from rain_ros.join import Join
+from rain_ros.node import RainNode
+from rain_ros.sensing import truth_from
+from rain_ros.teams import plan_from, team_from
+
+
+class MissionNode(RainNode):
+    """Every such node builds the same task from the same scenario and fleet."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        source = self.setting("scenario", "", "A scenario file, or the name of a built-in one.")
+        if not source:
+            raise InputError("parameter scenario: is not set; add --ros-args -p scenario:=FILE")
+        self.scenario = read_scenario(source)
+        if self.fleet is not None:
+            both = f"{source} with {self.fleet_file}"
+            self.scenario, _ = fit_scenario(self.scenario, self.fleet, both)
+        self.task = make_task(self.scenario)
+
+    def step_of(self, message: Any) -> int:
+        """In lock step, the step at which a message is stamped."""
+        return round(nanoseconds(message) / to_nanoseconds(self.scenario.dt))
+
+    def plan_is_due(self, step: int) -> bool:
+        """Whether lock step waits for a plan at this step."""
+        scenario = self.scenario
+        return self.fleet is None and step < scenario.steps and step % scenario.planner.replan == 0
+
+
+@dataclass(frozen=True)
+class Moment:
+    """What the estimator published for one step."""
+
+    stamp: int
+    team: Team
+    belief: Belief
+
+
+def follow_steps(node: MissionNode, callback: Callable[[Moment], object]) -> None:
+    """Call back for each step of which both the team and the belief have come."""
+    prior = node.task.make_estimator().belief()
+    join = Join(("team", "belief"), lambda stamp, parts: callback(Moment(stamp, **parts)))
+    topic, kind = belief_topic(node.scenario.task)
+    node.listen(kind, topic, lambda m: join.add(nanoseconds(m), "belief", belief_from(m, prior)))
+    node.listen(
+        TeamState,
+        topics.TEAM,
+        lambda m: join.add(nanoseconds(m), "team", team_from(m, node.scenario)),
+    )
+
+
+class PlanFeed:
+    """The latest plans, which on the clock come before they start."""
+
+    def __init__(self, node: MissionNode, on_change: Callable[[], object]) -> None:
+        self._node = node
+        self._on_change = on_change
+        self._plans: deque[tuple[int, PlanReport]] = deque(maxlen=64)
+        node.listen(TeamPlan, topics.PLAN, self._on_plan)
+
+    def in_force(self, moment: Moment) -> PlanReport | None:
+        """The last plan that has started."""
+        return next((plan for start, plan in reversed(self._plans) if start <= moment.stamp), None)
+
+    def awaited(self, moment: Moment) -> bool:
+        """Whether lock step cannot pass this moment yet, for want of its plan."""
+        plan, step = self.in_force(moment), moment.team.step
+        return self._node.plan_is_due(step) and (plan is None or plan.step != step)
+
+    def _on_plan(self, message: TeamPlan) -> None:
+        self._plans.append((nanoseconds(message), plan_from(message, self._node.scenario)))
+        self._on_change()
+
+
+class TruthFeed:
+    """The latest ground truth. Real robots come with none."""
+
+    def __init__(self, node: MissionNode, on_change: Callable[[], object]) -> None:
+        self._on_change = on_change
+        self.samples: deque[tuple[int, Truth, int]] = deque(maxlen=256)
+        """Stamp, targets and collisions."""
+        node.listen(GroundTruth, topics.TRUTH, self._on_truth)
+
+    def has_reached(self, moment: Moment) -> bool:
+        return bool(self.samples) and self.samples[-1][0] >= moment.stamp
+
+    def frame(self, moment: Moment) -> Frame:
+        """The moment with the truth that is nearest to it in time."""
+        _, truth, collisions = min(
+            self.samples, key=lambda sample: abs(sample[0] - moment.stamp), default=(0, Truth(), 0)
+        )
+        team = moment.team
+        poses = np.array(list(team.poses.values()))
+        poses[[name in team.absent for name in team.poses]] = np.nan
+        return Frame(team.step, team.time, poses, team.attacked, truth, collisions)
+
+    def _on_truth(self, message: GroundTruth) -> None:
+        self.samples.append((nanoseconds(message), truth_from(message), message.collisions))
+        self._on_change()

@@ -1,0 +1,127 @@
+"""The base of every node, and the `main` that runs it."""
+
+import math
+import signal
+import sys
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, TypeVar
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.clock import Clock, ClockType
+from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.qos import QoSProfile
+from rclpy.signals import SignalHandlerOptions
+
+from rain_core.errors import InputError, RainError
+from rain_core.fleet.schema import Fleet, read_fleet
+from rain_ros import topics
+from rain_ros.geometry import MalformedError
+from rain_ros.health import Health
+
+_Value = TypeVar("_Value", bool, int, float, str)
+
+
+class RainNode(Node):
+    """Runs in lock step with the simulator, or on the clock if it is given a fleet."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self.closing = ExitStack()
+        """Unwinds however the node ends, while it can still publish."""
+        self.done = False
+        self.health = Health(self, self.publisher(DiagnosticArray, "/diagnostics", topics.RELIABLE))
+        self.every(1.0, self.health.report)
+        self.fleet_file = self.setting("fleet", "", "The fleet file. Empty: lock step.")
+        self.fleet: Fleet | None = read_fleet(Path(self.fleet_file)) if self.fleet_file else None
+        self._checkpoints = self.setting(
+            "checkpoints",
+            (self.fleet and self.fleet.checkpoints) or "",
+            "The folder for what must survive a restart. Empty: keep nothing.",
+        )
+
+    def setting(
+        self, name: str, default: _Value, description: str, *, live: bool = False
+    ) -> _Value:
+        """Declare a parameter and read it. Numbers must not be negative."""
+        # Dynamic typing lets `2` stand for `2.0`.
+        descriptor = ParameterDescriptor(
+            description=description, read_only=not live, dynamic_typing=isinstance(default, float)
+        )
+        try:
+            value = self.declare_parameter(name, default, descriptor).value
+        except rclpy.exceptions.InvalidParameterTypeException as error:
+            raise InputError(f"parameter {name}: {error}") from None
+        if type(default) in (int, float) and not (
+            type(value) in (int, float) and 0 <= value < math.inf
+        ):
+            raise InputError(f"parameter {name}: {value!r} is not a number from 0 up")
+        return type(default)(value)
+
+    def positive(self, name: str, default: float, description: str) -> float:
+        """A `setting` that must be above zero."""
+        if not (value := self.setting(name, default, description)):
+            raise InputError(f"parameter {name}: must be above 0")
+        return value
+
+    def checkpoint(self, suffix: str) -> Path | None:
+        """This node's file in the checkpoint folder."""
+        return Path(self._checkpoints, self.get_name() + suffix) if self._checkpoints else None
+
+    def now(self) -> float:
+        return float(self.get_clock().now().nanoseconds / 1e9)
+
+    def every(self, seconds: float, callback: Callable[[], object]) -> Any:
+        """A timer that goes on when the clock is set back or /clock falls silent."""
+        return self.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def publisher(self, kind: type, topic: str, qos: QoSProfile = topics.LATCHED) -> Any:
+        # The default event handlers slow every turn of the executor; `mismatches` does their job.
+        events = PublisherEventCallbacks(use_default_callbacks=False)
+        return self.create_publisher(kind, topic, qos, event_callbacks=events)
+
+    def listen(
+        self,
+        kind: type,
+        topic: str,
+        callback: Callable[[Any], object],
+        qos: QoSProfile = topics.LATCHED,
+    ) -> None:
+        """Subscribe. If `callback` raises MalformedError, the message is counted and dropped."""
+
+        def guarded(message: Any) -> None:
+            try:
+                callback(message)
+            except MalformedError as error:
+                self.health.count("malformed messages", f"{topic}: {error}")
+
+        events = SubscriptionEventCallbacks(use_default_callbacks=False)
+        self.create_subscription(kind, topic, guarded, qos, event_callbacks=events)
+
+
+def run(start: Callable[[], Sequence[RainNode]]) -> int:
+    """Spin the nodes that `start` makes until one is done or a signal comes; the exit code."""
+    signals: list[int] = []
+    # rclpy's own handlers end the context at once, and a follower could no longer send its stop.
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda received, _frame: signals.append(received))
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        with ExitStack() as stack:
+            stack.callback(rclpy.shutdown)
+            nodes, executor = start(), SingleThreadedExecutor()
+            for node in nodes:
+                stack.callback(node.destroy_node)
+                stack.enter_context(node.closing)
+                executor.add_node(node)
+            while not (signals or any(node.done for node in nodes)):
+                executor.spin_once(timeout_sec=0.1)
+    except RainError as error:
+        print(f"{Path(sys.argv[0]).name}: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    return 0 if signals[:1] in ([], [signal.SIGINT]) else 128 + signals[0]

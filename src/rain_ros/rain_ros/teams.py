@@ -1,0 +1,98 @@
+"""The team's state and its plans, to and from messages."""
+
+from collections.abc import Collection, Iterable
+
+import numpy as np
+from rain_msgs.msg import RobotPlan, RobotState, TeamPlan, TeamState
+
+from rain_core.config.scenario import Scenario
+from rain_core.fleet.team import Team
+from rain_core.mission.plan_report import PlanReport
+from rain_ros.driving import leg_from
+from rain_ros.geometry import header, require, require_finite
+
+_COPIED = ("step", "time", "value", "worst_value", "exact", "seconds", "finished")
+
+
+def known(names: Iterable[str], team: Collection[str]) -> tuple[str, ...]:
+    """The names, if all are the team's."""
+    for name in names:
+        require(name in team, f"unknown robot {name!r}")
+    return tuple(names)
+
+
+def team_message(team: Team, stamp: int) -> TeamState:
+    """`stamp` must be that of the step's belief."""
+    robots = [
+        RobotState(
+            name=name,
+            pose=np.array(pose, np.float64),
+            present=name not in team.absent,
+            silent=name in team.silent,
+            attacked=name in team.attacked,
+        )
+        for name, pose in team.poses.items()
+    ]
+    return TeamState(header=header(stamp), step=team.step, time=team.time, robots=robots)
+
+
+def team_from(message: TeamState, scenario: Scenario) -> Team:
+    """It must hold the scenario's robots, in their order."""
+    robots = message.robots
+    names = tuple(robot.name for robot in robots)
+    require(names == scenario.robot_names, "its robots are not those of this node's scenario")
+    require_finite([message.time, *(value for robot in robots for value in robot.pose)], "the team")
+    return Team(
+        message.step,
+        message.time,
+        {robot.name: tuple(robot.pose.tolist()) for robot in robots},
+        attacked=tuple(robot.name for robot in robots if robot.attacked),
+        silent=tuple(robot.name for robot in robots if robot.silent),
+        absent=tuple(robot.name for robot in robots if not robot.present),
+    )
+
+
+def plan_message(report: PlanReport, stamp: int, replan: int) -> TeamPlan:
+    """`stamp` is when the plan starts."""
+    robots = [
+        RobotPlan(
+            header=header(stamp),
+            robot=name,
+            start=start,
+            dt=float(report.dt),
+            linear=controls[:, 0].tolist(),
+            angular=controls[:, 1].tolist(),
+            replan=replan,
+        )
+        for name, start, controls in zip(report.robots, report.starts, report.controls, strict=True)
+    ]
+    message = TeamPlan(
+        header=header(stamp),
+        robots=robots,
+        bait=list(report.bait),
+        worst_attack=list(report.worst_attack),
+    )
+    for field in _COPIED:
+        # Messages take no NumPy scalars.
+        setattr(message, field, type(getattr(message, field))(getattr(report, field)))
+    return message
+
+
+def plan_from(message: TeamPlan, scenario: Scenario) -> PlanReport:
+    """It may be for any of the scenario's robots."""
+    team = scenario.robot_names
+    legs = [leg_from(plan, plan.robot) for plan in message.robots]
+    lengths = {len(leg.controls) for leg in legs}
+    require(
+        lengths == {scenario.planner.horizon}, "its horizon is not that of this node's scenario"
+    )
+    require_finite([message.time, message.seconds], "the plan")
+    return PlanReport(
+        dt=legs[0].dt,
+        robots=known([plan.robot for plan in message.robots], team),
+        starts=np.array([leg.start for leg in legs]),
+        controls=np.array([leg.controls for leg in legs]),
+        bait=known(message.bait, team),
+        worst_attack=known(message.worst_attack, team),
+        **{field: getattr(message, field) for field in _COPIED},
+    )

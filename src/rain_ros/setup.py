@@ -1,0 +1,20 @@
+"""Build rain_ros with colcon."""
+
+from xml.etree import ElementTree as ET
+
+from setuptools import find_packages, setup
+
+NAME = "rain_ros"
+
+setup(
+    name=NAME,
+    version=ET.parse("package.xml").findtext("version"),
+    packages=find_packages(include=[NAME, f"{NAME}.*"]),
+    package_data={NAME: ["py.typed"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", ["package.xml"]),
+    ],
+    extras_require={"test": ["pytest"]},
+    zip_safe=False,
+)

@@ -1,6 +1,6 @@
 """Occupancy mapping: coverage, the three planners under attack, and growth with the map's area.
 
-Run `python benchmarks/mapping.py --help`. Each study prints a Markdown table.
+Run `python benchmarks/mapping.py --help`. Each study prints the rows of a table.
 """
 
 import math
@@ -20,7 +20,6 @@ from scipy import stats
 from rain_core.config.loading import read_scenario
 from rain_core.maps.drawn import room
 from rain_core.maps.nav2 import save_map
-from rain_core.maps.routes import route_distances
 from rain_core.mission.loop import Mission
 from rain_core.tasks.mapping.task import MappingTask
 
@@ -48,23 +47,9 @@ def fly(name: str, settings: dict[str, Any], prior: float | None = None) -> dict
         **{key: value or 0.0 for key, value in mission.recording.metrics().items()},
         "covered_at": float(covered[0]) if len(covered) else math.inf,
         "mean_entropy": float(series["map_entropy"].mean()),
-        "ceiling": ceiling(mission),
         "cpu": float(np.median(spent)),
         "megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
     }
-
-
-def ceiling(mission: Mission) -> float:
-    """The coverage if every frontier advanced at every plan as far as a blind robot may go."""
-    scenario, grid = mission.scenario, mission.task.site.grid
-    assert grid is not None
-    starts = np.zeros_like(grid.free)
-    columns, rows = grid.to_cells(mission.task.site.starts[:, :2]).astype(int).T
-    starts[rows, columns] = True
-    distances = route_distances(grid.free, starts, grid.resolution)
-    plans = math.ceil(scenario.steps / scenario.planner.replan)
-    advance = scenario.sensor.range - scenario.radius
-    return float((distances[np.isfinite(distances)] <= (plans + 1) * advance).mean())
 
 
 def fly_seeds(
@@ -99,11 +84,10 @@ def coverage(
     if nav2_map:
         settings |= {"world.map": str(nav2_map), "sensor.range": 5, "steps": 2000}
     runs = fly_seeds(scenario, settings, seeds, prior)
-    row("Seed", "Coverage", "Ceiling", "95% at step", "Steps", "Collisions")
+    row("Seed", "Coverage", "95% at step", "Steps", "Collisions")
     for k in range(seeds):
-        shares = (f"{runs[key][k]:.1%}" for key in ("coverage", "ceiling"))
         counts = (f"{runs[key][k]:.0f}" for key in ("covered_at", "steps", "collisions"))
-        row(FIRST_SEED + k, *shares, *counts)
+        row(FIRST_SEED + k, f"{runs['coverage'][k]:.1%}", *counts)
     print(f"Mean coverage {runs['coverage'].mean():.1%}; median / longest / CPU {timing(runs)} s")
 
 

@@ -52,7 +52,7 @@ PRESETS: dict[str, dict[str, dict[str, Any]]] = {
             },
             "estimator": {"search": True},
         },
-        "mapping": {"planner": {"name": "maximin", "replan": 2}},
+        "mapping": {"planner": {"name": "maximin", "replan": 1}},
         "surveillance": {"planner": {"name": "maximin", "replan": 2}},
     },
 }

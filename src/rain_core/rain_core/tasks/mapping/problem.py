@@ -22,7 +22,9 @@ from rain_core.tasks.mapping.tree import body_of, clear_of_traffic, controls_to,
 from rain_core.tasks.mapping.views import Optics, look, make_optics, viewpoint_keys, viewpoints
 
 _Item = TypeVar("_Item")
-_ROUTE_BUDGET, _LATE_ROUTE_BUDGET = 200_000, 5_000
+_ROUTE_POSES = (5_000, 200_000)
+"""What a route search may visit past the deadline, and at most."""
+_ROUTE_POSES_PER_SECOND = 100_000
 _LATE_STEPS = 2
 """Past the deadline, a robot that has not been searched yet chooses only this many steps."""
 _SURE = 0.5
@@ -145,7 +147,8 @@ class MappingProblem(Problem):
         frontiers = self._frontiers(member.sensor._replace(half_fov=math.pi), member.radius)
         start = np.array(now.poses[robot], np.float64)
         view = self._optics(member.sensor, exact=True), _SURE * self._worth(member.sensor)
-        budget = _LATE_ROUTE_BUDGET if self._late() else _ROUTE_BUDGET
+        spare = now.deadline - time.monotonic()
+        budget = int(np.clip(spare * _ROUTE_POSES_PER_SECOND, *_ROUTE_POSES))
         for wanted in frontiers.choices(start, np.array(others).reshape(-1, 3)):
             find = partial(
                 frontiers.route, wanted, self._bodies[robot], start, view, traffic, budget
@@ -177,9 +180,6 @@ class MappingProblem(Problem):
         cells = max(self._objective.least_area / self._belief.resolution**2, 1.0)
         return float(cells * self._optics(sensor).shares[1] * sensor.half_fov / math.pi)
 
-    def _late(self) -> bool:
-        return time.monotonic() > self.situation.deadline
-
     def _optics(self, sensor: Sensor, *, exact: bool = False) -> Optics:
         prior = self._objective.prior
         tile = max(round(self._objective.tile / self._belief.resolution), 1)
@@ -201,7 +201,8 @@ class MappingProblem(Problem):
             start = np.array(now.poses[robot], np.float64)
             optics = self._optics(now.robots[robot].sensor)
             local = Surroundings.around(self._belief, now, robot, self._sphere(robot) + 0.5)
-            moving = min(_LATE_STEPS, now.horizon) if self._late() else now.horizon
+            late = time.monotonic() > now.deadline
+            moving = min(_LATE_STEPS, now.horizon) if late else now.horizon
             tree = grow_tree(local.terrain, self._bodies[robot], start, now.horizon, moving)
             keys, view_of = np.unique(viewpoint_keys(optics, tree.poses), return_inverse=True)
             poses = viewpoints(optics, keys)

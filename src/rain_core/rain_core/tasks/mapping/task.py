@@ -42,7 +42,7 @@ class MappingTask(Task):
         self._check_team()
         ranges = [robot.sensor.range for robot in self.site.robots]
         # A beam in unknown space is expected to run one sensor range. At the map's own prior of
-        # one half it would stop within two cells, and nothing would draw a robot near a frontier.
+        # one half it would stop within two cells, and a deep look would be worth no more.
         self.objective = Objective(
             prior=min(self._world.resolution / max(ranges), 0.5),
             tile=min(ranges) / _TILES_PER_RANGE,
@@ -65,7 +65,7 @@ class MappingTask(Task):
             belief = replace(world, cells=belief.cells)
         return MappingProblem(belief, situation, self.objective)
 
-    def measure(self, truth: Truth, belief: Belief) -> dict[str, float]:  # noqa: ARG002
+    def measure(self, truth: Truth, belief: Belief) -> dict[str, float]:
         """`map_entropy` is in bits over all cells, an unknown one counting 1.
 
         `coverage` is the share of the reachable free cells that are known to be free.

@@ -17,6 +17,7 @@ Arrays = dict[str, NDArray[Any]]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _fingerprints: dict[str, str] = {}
+_numba: Any = numba  # Its type stubs know neither the settings nor every option.
 
 
 def kernel(function: _Function) -> _Function:
@@ -33,16 +34,16 @@ def hot_kernel(function: _Function) -> _Function:
 
 
 def _compile(function: _Function, **options: bool) -> _Function:
-    configured = numba.config.CACHE_DIR
-    home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111
-    numba.config.CACHE_DIR = str(Path(configured or home / "rain") / _fingerprint(function))
+    configured = _numba.config.CACHE_DIR
+    home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111 (never raises)
+    _numba.config.CACHE_DIR = str(Path(configured or home / "rain") / _fingerprint(function))
     compiler = {"nogil": True, "error_model": "numpy", **options}
     try:
-        return cast(_Function, numba.njit(cache=True, **compiler)(function))
+        return cast(_Function, _numba.njit(cache=True, **compiler)(function))
     except RuntimeError:  # nowhere to write: compile anew in every process
-        return cast(_Function, numba.njit(**compiler)(function))
+        return cast(_Function, _numba.njit(**compiler)(function))
     finally:
-        numba.config.CACHE_DIR = configured
+        _numba.config.CACHE_DIR = configured
 
 
 def _fingerprint(function: Callable[..., Any]) -> str:

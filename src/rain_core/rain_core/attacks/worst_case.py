@@ -1,4 +1,4 @@
-"""The attack that leaves least of a plan's value: by enumeration, or past a size by local search."""
+"""The attack that leaves least of a plan: by enumeration, or past a size by local search."""
 
 import math
 from dataclasses import dataclass

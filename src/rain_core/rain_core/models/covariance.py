@@ -19,7 +19,7 @@ NOTHING: Symmetric = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 
 
 class Process(NamedTuple):
-    """Double integrators with diffusion q (m^2/s^3), or landmarks that gain q * age (m^2) a step."""
+    """Double integrators of diffusion q (m^2/s^3), or landmarks gaining q * age (m^2) a step."""
 
     moving: bool
     dt: float

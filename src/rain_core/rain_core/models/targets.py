@@ -14,7 +14,8 @@ def transition(dt: float) -> Floats:
 
 def process_noise(dt: float, q: float) -> Floats:
     a, b = dt**3 / 3, dt**2 / 2
-    return q * np.array([[a, 0, b, 0], [0, a, 0, b], [b, 0, dt, 0], [0, b, 0, dt]])
+    unit: Floats = np.array([[a, 0, b, 0], [0, a, 0, b], [b, 0, dt, 0], [0, b, 0, dt]])
+    return q * unit
 
 
 def draw_noise(rng: np.random.Generator, count: int, dt: float, q: float) -> Floats:

@@ -16,7 +16,7 @@ ASSUMPTIONS = (
     "Theorem 1 assumes optimal joint planning of the robots that are not bait.",
     "Proposition 1 assumes coordinate descent with an optimal search for each robot.",
     "A search with a budget need not be optimal, and a separation or an overdue target alters it.",
-    "The curvatures are those of these trajectories; the proofs need them for the optimal ones too.",
+    "The curvatures are those of these trajectories; the proofs also need the optimal ones'.",
 )
 
 
@@ -41,8 +41,10 @@ class Bounds:
         )
         return "\n".join(
             [
-                f"The value is non-decreasing and {kind}; total curvature {self.total_curvature:.3f}.",
-                f"Theorem 1: at least {self.theorem_1:.3f}. Proposition 1: {self.proposition_1:.3f}.",
+                f"The value is non-decreasing and {kind}.",
+                f"Total curvature: {self.total_curvature:.3f}",
+                f"Bound of Theorem 1: {self.theorem_1:.3f}",
+                f"Bound of Proposition 1: {self.proposition_1:.3f}",
                 *ASSUMPTIONS,
             ]
         )

@@ -72,14 +72,15 @@ class _Climber:
     ) -> None:
         self._rng = rng
         self._problem = problem
+        self._alpha = alpha
         self._pooled = attack_count(problem, alpha) > _ENUMERATED
         if self._pooled:
             scores = [problem.survivor_scores(plans) for plans in starts]
             self._attacks = np.array([searched_attack(s, problem.size, alpha) for s in scores])
         else:
             self._attacks = every_attack(problem.size, alpha, problem.monotone)
-        self._met = [self._assess(plans) for plans in starts]
-        self._starts = starts
+        self._starts = [self._assess(plans) for plans in starts]
+        self._met = list(self._starts)
         self._current = max(self._met, key=lambda candidate: candidate.left.min())
         if self._pooled:
             self._find_worse_attack()
@@ -95,8 +96,12 @@ class _Climber:
 
     def best_first(self) -> list[Plans]:
         met = self._met
-        if self._pooled:  # Earlier candidates were held against fewer attacks.
-            met = [self._assess(plans) for plans in (*self._starts, self._current.plans)]
+        if self._pooled:
+            # A pool flatters every plan but the one that it was gathered against.
+            plans = self._current.plans
+            scores = self._problem.survivor_scores(plans)
+            worst = searched_attack(scores, self._problem.size, self._alpha)
+            met = [*self._starts, _Candidate(plans, scores(np.vstack([self._attacks, worst])))]
         return [candidate.plans for candidate in sorted(met, key=lambda c: -c.left.min())]
 
     def _shake(self) -> None:
@@ -166,7 +171,7 @@ class _Climber:
         near = swaps(worst)
         after = scores(near.reshape(-1, len(worst))).reshape(near.shape[:2])
         released = near[np.arange(len(after)), after.argmin(axis=1)]
-        taken = near[after.argmin(axis=0), np.arange(after.shape[1])]
+        taken = near[after.argmin(axis=0), np.arange(np.count_nonzero(worst))]
         old = self._attacks[np.argsort(left)[:_POOL]]
         unique = {alive.tobytes(): alive for alive in np.vstack([rivals, released, taken, old])}
         self._attacks = np.array(list(unique.values()))

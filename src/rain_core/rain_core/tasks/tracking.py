@@ -68,7 +68,9 @@ class TrackingTask(GaussianTask):
             move_targets(terrain, means, no_noise, dt)
             places[:, step, :2] = means[:, :2]
         if probabilistic:
-            places[:, :, 3] = _spreads(covariances, dt * np.arange(1, situation.horizon + 1), q)
+            places[:, :, 3] = _spreads(
+                covariances, np.linspace(dt, dt * situation.horizon, situation.horizon), q
+            )
         # Wherever a lost target is found, what is gained is its whole uncertainty.
         priors = pack_targets(
             predict_gaussians(terrain, belief.means, belief.covariances, lead, q)[1]

@@ -24,7 +24,7 @@ from rain_core.models.covariance import (
 )
 from rain_core.models.sensing import View, noise_scale
 from rain_core.planning.gaussian.forecast import Forecast
-from rain_core.planning.gaussian.objective import Looks, subset_key, total_information
+from rain_core.planning.gaussian.objective import Looks, add_up, subset_key
 
 _PER_ROW = 3
 """The most channels of one hypothesis."""
@@ -34,12 +34,12 @@ _PROBE_EVERY = 4
 
 
 class Channels(NamedTuple):
-    """Channels `first[row]` up to `first[row + 1]` belong to a hypothesis. Arrays: [channel, step]."""
+    """Channels `first[row]` up to `first[row + 1]` belong to a hypothesis."""
 
     first: Ints
     weights: Floats
     information: Floats
-    """The teammates'."""
+    """The teammates'. This and the next three are indexed by channel and step."""
     covariances: Floats
     """Packed, with the teammates' information alone."""
     determinants: Floats
@@ -158,10 +158,9 @@ def make_channels(
             channel = channels.first[local] + group
             channels.weights[channel] = chosen_weights[group] * forecast.weights[row]
             covariance = load(forecast.priors[row])
+            add_up(looks, row, cases[chosen[group]], channels.information[channel])
             for step in range(steps):
-                theirs = total_information(looks, row, step, cases[chosen[group]])
-                for entry in range(6):
-                    channels.information[channel, step, entry] = theirs[entry]
+                theirs = load_information(channels.information[channel, step])
                 covariance = update(process, predict(process, covariance), theirs)
                 store(channels.covariances[channel, step], covariance)
                 channels.determinants[channel, step] = determinant(process, covariance)

@@ -32,7 +32,7 @@ class Forecast(NamedTuple):
     """The reward, in nats, for reaching a target that is overdue."""
 
     def select(self, rows: Ints) -> "Forecast":
-        return Forecast(self.process, *(column[rows] for column in self[1:]))  # type: ignore[index]
+        return Forecast(self.process, *(column[rows] for column in self[1:]))
 
 
 class Routes(NamedTuple):

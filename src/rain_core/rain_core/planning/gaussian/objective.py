@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rain_core.arrays import Bools, Floats, Ints, hot_kernel, kernel
-from rain_core.models.covariance import Symmetric, determinant, load, predict, update
+from rain_core.models.covariance import determinant, load, load_information, predict, update
 from rain_core.planning.gaussian.forecast import Forecast
 
 Keys = NDArray[np.uint64]
@@ -40,36 +40,39 @@ def subset_key(looks: Looks, row: int, alive: Bools) -> np.uint64:
 
 
 @hot_kernel
-def total_information(looks: Looks, row: int, step: int, alive: Bools) -> Symmetric:
-    xx = xy = yy = xz = yz = zz = 0.0
-    for entry in range(looks.first[row], looks.first[row + 1]):
-        if alive[looks.robots[entry]]:
-            one = looks.information[entry, step]
-            xx, xy, yy = xx + one[0], xy + one[1], yy + one[2]
-            xz, yz, zz = xz + one[3], yz + one[4], zz + one[5]
-    return xx, xy, yy, xz, yz, zz
+def add_up(looks: Looks, row: int, alive: Bools, total: Floats) -> None:
+    """Write the survivors' information on a hypothesis into `total[step]`."""
+    for step in range(len(total)):
+        for entry in range(6):
+            total[step, entry] = 0.0
+    for index in range(looks.first[row], looks.first[row + 1]):
+        if alive[looks.robots[index]]:
+            one = looks.information[index]
+            for step in range(len(total)):
+                for entry in range(6):
+                    total[step, entry] += one[step, entry]
 
 
 @kernel
 def blind_determinants(forecast: Forecast) -> Floats:
     """Det Sigma[row, step] with no robot at all."""
-    result = np.empty(forecast.places.shape[:2])
+    result = np.empty((len(forecast.places), forecast.places.shape[1]))
     for row in range(len(result)):
         covariance = load(forecast.priors[row])
-        for step in range(result.shape[1]):
+        for step in range(forecast.places.shape[1]):
             covariance = predict(forecast.process, covariance)
             result[row, step] = determinant(forecast.process, covariance)
     return result
 
 
 @hot_kernel
-def _term(forecast: Forecast, blind: Floats, looks: Looks, row: int, alive: Bools) -> float:
+def _term(forecast: Forecast, blind: Floats, row: int, information: Floats) -> float:
     process, steps = forecast.process, blind.shape[1]
     covariance = load(forecast.priors[row])
     total, product = 0.0, 1.0
     for step in range(steps):
-        information = total_information(looks, row, step, alive)
-        covariance = update(process, predict(process, covariance), information)
+        measured = load_information(information[step])
+        covariance = update(process, predict(process, covariance), measured)
         product *= blind[row, step] / determinant(process, covariance)
         # One logarithm serves many steps, for as long as the product cannot overflow.
         if product > 1e200:
@@ -82,7 +85,7 @@ def subset_values(
     forecast: Forecast, blind: Floats, looks: Looks, memo: Memo, cases: Bools
 ) -> Floats:
     """J in nats for each row of `cases[case, robot]`."""
-    values = np.zeros(len(cases))
+    values, information = np.zeros(len(cases)), np.empty((blind.shape[1], 6))
     mask = np.uint64(len(memo.keys) - 1)
     for row in range(len(blind)):
         if looks.first[row] == looks.first[row + 1]:
@@ -93,7 +96,8 @@ def subset_values(
                 slot = key & mask
                 if memo.keys[slot] != key:
                     memo.keys[slot] = key
-                    memo.terms[slot] = _term(forecast, blind, looks, row, cases[case])
+                    add_up(looks, row, cases[case], information)
+                    memo.terms[slot] = _term(forecast, blind, row, information)
                 values[case] += memo.terms[slot]
     return values
 

@@ -10,9 +10,10 @@ import numpy as np
 
 from rain_core.arrays import Bools, Floats, Ints
 from rain_core.maps.terrain import Terrain
+from rain_core.models.collision import Traffic
 from rain_core.models.sensing import View, view_of
 from rain_core.planning.gaussian.arvi import arvi, make_mover
-from rain_core.planning.gaussian.channels import make_channels
+from rain_core.planning.gaussian.channels import Channels, make_channels
 from rain_core.planning.gaussian.forecast import Forecast, Routes, follow, rows_in_reach
 from rain_core.planning.gaussian.objective import (
     Keys,
@@ -53,6 +54,10 @@ class _Member:
     """The hypotheses within its reach, and the overdue ones."""
     forecast: Forecast
     routes: Routes
+
+    def search(self, urgencies: Floats, channels: Channels, traffic: Traffic) -> Search:
+        forecast = self.forecast._replace(urgencies=urgencies)
+        return Search(self.mover, self.view, self.terrain, traffic, forecast, self.routes, channels)
 
 
 class _Sightline(NamedTuple):
@@ -131,32 +136,23 @@ class GaussianProblem(Problem):
     ) -> Search:
         """One robot's problem, with its teammates surviving as in the weighted cases."""
         member = self._members[robot]
-        forecast = member.forecast
+        urgencies = self._forecast.urgencies.copy()
         if len(self._overdue):
             covered = (self._advances(teammates)[:, None, :] * alive).max(axis=2) @ shares
-            urgencies = self._forecast.urgencies.copy()
             urgencies[self._overdue] *= np.maximum(1.0 - covered, 0.0)
-            forecast = forecast._replace(urgencies=urgencies[member.rows])
         looks = self._looks(teammates)
         channels = make_channels(self._forecast, member.view, looks, member.rows, alive, shares)
-        traffic = self.traffic(robot, avoid)
-        return Search(
-            member.mover, member.view, member.terrain, traffic, forecast, member.routes, channels
-        )
+        return member.search(urgencies[member.rows], channels, self.traffic(robot, avoid))
 
     def _wander(self, robot: int, avoid: Plans) -> Search:
         """Where every path gains nothing, prefer those that lead to the nearest target."""
         offsets = self._forecast.places[:, -1, :2] - self.situation.poses[robot, :2]
         nearest = np.linalg.norm(offsets, axis=1).argmin(keepdims=True)
         member = self._member(robot, nearest)
-        forecast = member.forecast._replace(urgencies=_NUDGE * (member.rows == nearest))
-        everyone, looks = np.ones((1, self.size), bool), self._looks({})
-        channels = make_channels(
-            self._forecast, member.view, looks, member.rows, everyone, np.ones(1)
-        )
-        traffic = self.traffic(robot, avoid)
-        return Search(
-            member.mover, member.view, member.terrain, traffic, forecast, member.routes, channels
+        nobody = np.zeros((1, self.size), bool), np.ones(1)
+        channels = make_channels(self._forecast, member.view, self._looks({}), member.rows, *nobody)
+        return member.search(
+            _NUDGE * (member.rows == nearest), channels, self.traffic(robot, avoid)
         )
 
     def _member(self, robot: int, wanted: Ints) -> _Member:

@@ -54,7 +54,7 @@ class Layer(NamedTuple):
     """`poses[node]` is (x, y, cos yaw, sin yaw)."""
     gains: Floats
     slots: Indices
-    """`slots[node, row]`: where its channels start in the pool; UNTOUCHED if it never saw the row."""
+    """`slots[node, row]`: where its channels start in the pool; UNTOUCHED if it saw none."""
     pool: Floats
     """Packed covariances and their drops. Nodes whose looks at a row were alike share them."""
     tails: Floats

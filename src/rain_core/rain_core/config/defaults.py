@@ -48,7 +48,7 @@ PRESETS: dict[str, dict[str, dict[str, Any]]] = {
                 "name": "maximin",
                 "replan": 5,
                 "visibility": "probabilistic",
-                "patience": 40,
+                "patience": 25,
             },
             "estimator": {"search": True},
         },

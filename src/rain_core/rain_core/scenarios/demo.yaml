@@ -3,6 +3,12 @@ version: 1
 task: tracking
 steps: 80
 alpha: 2
-world: {size: [40, 40]}
-robots: 5
-targets: 5
+world: {size: [54, 40]}
+robots: 6
+targets:
+  - {name: t0, position: [9, 9]}
+  - {name: t1, position: [12, 30]}
+  - {name: t2, position: [25, 19]}
+  - {name: t3, position: [31, 33]}
+  - {name: t4, position: [37, 8]}
+  - {name: t5, position: [46, 24]}

@@ -16,9 +16,8 @@ from rain_core.problem import Situation
 from rain_core.tasks.base import Task
 from rain_core.tasks.site import Site, read_world_map
 
-_POWER = 1.5
 _URGENCY = 10.0
-"""Nats per patience overdue: about what watching one target is worth."""
+"""In nats: about what watching one target is worth."""
 
 
 class GaussianTask(Task):
@@ -39,9 +38,9 @@ class GaussianTask(Task):
         return GaussianProblem(situation, forecast, grounds, self.scenario.planner.budget)
 
     def urgencies(self, unseen_steps: Floats) -> Floats:
-        """Zero until patience runs out, then growing without bound, as J alone does not."""
+        """Zero until patience runs out, then growing as a drifting target's sigma does."""
         patience = self.scenario.planner.patience or math.inf
-        return _URGENCY * np.maximum((unseen_steps / patience) ** _POWER - 1.0, 0.0)
+        return _URGENCY * np.maximum((unseen_steps / patience) ** 1.5 - 1.0, 0.0)
 
     @cached_property
     def _grounds(self) -> dict[str, Ground]:

@@ -120,4 +120,5 @@ def _empty_room(scenario: Scenario) -> Grid:
             f"a room to map needs sides of at least {3 * RESOLUTION:g} m and an area of at most "
             f"{MAX_ROOM_CELLS * RESOLUTION**2:,.0f} m²",
         )
-    return room(*scenario.world.size)
+    x, y = scenario.world.origin or (0.0, 0.0)
+    return replace(room(*scenario.world.size), origin=(x, y, 0.0))

@@ -29,6 +29,7 @@ NODES = WORKSPACE / "nodes/install"
 HOOK = ROOT / "scripts/rain_venv_hook.py"
 LOCK = ROOT / "requirements" / ("ros-sourced.txt" if ros_is_sourced() else "ros-wheels.txt")
 NODE_PACKAGES = sorted(p.parent for p in SRC.glob("*/setup.py") if p.parent.name != "rain_core")
+SHARED_FOLDERS = ("config", "launch")
 
 
 def run(*command: object) -> None:
@@ -64,7 +65,8 @@ def create_venv() -> None:
 
 def install_libraries() -> None:
     """Install exactly what the lock names."""
-    run(PYTHON, "-m", "pip", "install", "--no-deps", "--no-compile", "--requirement", LOCK)
+    # With bytecode: where Python writes none itself, each node would compile Numba's sources.
+    run(PYTHON, "-m", "pip", "install", "--no-deps", "--requirement", LOCK)
     # The wheels' CMake files name the include folders of the machine that built them.
     includes = f'"{sysconfig.get_path("include")};{VENV / SITE}/numpy/_core/include"'
     for path in VENV.glob("share/*/cmake/export_*_generator_pyExport.cmake"):
@@ -115,12 +117,13 @@ def build_messages() -> None:
 
 
 def build_nodes() -> None:
-    """Install the nodes' executables and index entries, and link the launch and config folders."""
+    """Install the nodes' executables and index entries, and link the launch and config files."""
     colcon_build(NODES, NODE_PACKAGES)
-    for folder in ("config", "launch"):
+    for folder in SHARED_FOLDERS:
         installed = NODES / "share/rain_bringup" / folder
         shutil.rmtree(installed, ignore_errors=True)
-        installed.symlink_to(ROOT / folder)
+        # File by file: `ros2 launch` does not look into a linked folder.
+        shutil.copytree(ROOT / folder, installed, copy_function=os.symlink)
 
 
 def set_up() -> None:
@@ -138,7 +141,8 @@ def set_up() -> None:
     interfaces = sorted(path for p in patterns for path in (SRC / "rain_msgs").glob(p))
     step("messages", build_messages, base, *interfaces)
     manifests = [p / f for p in NODE_PACKAGES for f in ("package.xml", "setup.cfg", "setup.py")]
-    step("nodes", build_nodes, base, *manifests)
+    shared = sorted(str(path) for name in SHARED_FOLDERS for path in (ROOT / name).rglob("*.*"))
+    step("nodes", build_nodes, base, *manifests, [s for s in shared if not s.endswith(".pyc")])
 
 
 def main() -> None:

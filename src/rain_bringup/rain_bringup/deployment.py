@@ -38,6 +38,10 @@ class Deployment:
     def parameter_file(self, process: Process) -> Path:
         return self.folder / f"{process.name}.parameters.yaml"
 
+    def ros_arguments(self, process: Process) -> list[str]:
+        """The enclave counts only where SROS 2 is on."""
+        return ["--log-level", self.log_level, "--enclave", f"/rain/{process.name}"]
+
     @property
     def prefix(self) -> list[str]:
         """A command's prefix by which the kernel ends it with its starter, even a killed one."""

@@ -103,7 +103,7 @@ def _action(deployment: Deployment, referee: Referee, process: Process) -> Actio
         namespace=deployment.place.namespace or None,
         arguments=list(process.arguments),
         parameters=[deployment.parameter_file(process)],
-        ros_arguments=["--log-level", deployment.log_level],
+        ros_arguments=deployment.ros_arguments(process),
         **common,
     )
 

@@ -2,10 +2,15 @@
 
 import math
 import time
+from collections import deque
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+from rain_msgs.msg import AttackedSet
 from std_msgs.msg import UInt32
 
+from rain_core.config.scenario import AttackerSettings
 from rain_core.errors import InputError
 from rain_core.files.storage import prepare_output
 from rain_core.mission.recording import Recording
@@ -48,6 +53,8 @@ class Recorder:
         self._plans = PlanFeed(node, self._record)
         self._truth = TruthFeed(node, self._record)
         follow_steps(node, self._on_step)
+        self._attacks: deque[AttackedSet] = deque(maxlen=1)
+        node.listen(AttackedSet, topics.ATTACKED, self._attacks.append, topics.LATEST)
         node.closing.callback(self._finish)
         self._show = node.closing.enter_context(
             progress_bar(node.scenario.task, node.scenario.steps)
@@ -67,7 +74,7 @@ class Recorder:
         if (frames := self._recording.trace.frames) and step <= frames[-1].step:
             if step == frames[-1].step:
                 return
-            node.get_logger().warning("the estimator has begun a new mission; recording that")
+            node.warn("the estimator has begun a new mission; recording that")
             self._recording = Recording(node.task)
         recording = self._recording
         recording.add_frame(self._truth.frame(moment), moment.belief)
@@ -94,9 +101,13 @@ class Recorder:
     def _finish(self) -> None:
         trace, steps = self._recording.trace, self._node.scenario.steps
         self._keep()
+        if self._node.fleet is not None and not self._attacks:
+            nobody = {"attacker": AttackerSettings(name="none")}
+            trace.scenario = trace.scenario.model_copy(update=nobody)
         unknown = () if self._truth.samples else ("collisions", "coverage")
-        if unknown and self._node.scenario.task == "mapping":
-            trace.world_map = None
+        if unknown and trace.world_map and self._node.scenario.task == "mapping":
+            # The scenario's world gave only the extent, and its walls must not pass for true.
+            trace.world_map = replace(trace.world_map, cells=np.zeros_like(trace.world_map.cells))
             trace.figures = [{**row, "coverage": math.nan} for row in trace.figures]
         metrics = {k: None if k in unknown else v for k, v in self._recording.metrics().items()}
         reached = trace.frames[-1].step if trace.frames else 0

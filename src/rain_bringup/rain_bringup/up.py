@@ -53,7 +53,7 @@ def _start(deployment: Deployment, process: Process) -> subprocess.Popen[bytes]:
     if process.package is not None:
         command += ["--ros-args", "-r", f"__ns:={deployment.place.namespace or '/'}"]
         command += ["--params-file", str(deployment.parameter_file(process))]
-        command += ["--log-level", deployment.log_level, "--disable-external-lib-logs"]
+        command += [*deployment.ros_arguments(process), "--disable-external-lib-logs"]
     changed = {**os.environ, **deployment.place.environment}
     # In a session of its own, a node gets no Ctrl-C from the terminal, but one request from here.
     return subprocess.Popen(

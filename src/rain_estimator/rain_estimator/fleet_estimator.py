@@ -52,7 +52,7 @@ class FleetEstimator:
             saved = self._resume(self._keeper.path)
             self._epoch, self._step, starts = saved.epoch, saved.step, starts | saved.poses
 
-        key, self._kind = sensor_topic(scenario.task)
+        key, kind = sensor_topic(scenario.task)
         reorderer = Reorderer(
             self._estimator,
             max(self._step, 0) * scenario.dt,
@@ -68,7 +68,7 @@ class FleetEstimator:
             node.listen(
                 PoseStamped, topics.pose_of(name), partial(self._on_pose, name), topics.SENSOR
             )
-            node.listen(self._kind, topic, partial(self._on_view, name), topics.SENSOR)
+            node.listen(kind, topic, partial(self._on_view, name), topics.SENSOR)
         node.listen(AttackedSet, topics.ATTACKED, self._on_attack)
         node.health.checks.append(self._faults)
         node.every(_POLL_SECONDS, self._poll)
@@ -81,7 +81,7 @@ class FleetEstimator:
         saved = restore_checkpoint(path, self._node.scenario, self._estimator)
         if saved.step >= self._node.scenario.steps:
             raise InputError(f"{path}: its mission is over; delete it, or raise steps to go on")
-        self._node.get_logger().warning(f"resuming from step {saved.step} in {path}")
+        self._node.warn(f"resuming from step {saved.step} in {path}")
         return saved
 
     def _timely(self, source: str, message: Any) -> bool:
@@ -135,9 +135,7 @@ class FleetEstimator:
             names = ", ".join(self._node.resolve_topic_name(self._sensors[name]) for name in silent)
             yield Fault(WARN, "silent sensors", f"{names}; they count as attacked")
         for name in silent:
-            yield from mismatches(
-                self._node, self._sensors[name], self._kind, topics.SENSOR, publishing=False
-            )
+            yield from mismatches(self._node, self._sensors[name], publishing=False)
 
 
 class _Keeper:

@@ -99,7 +99,7 @@ class FleetFollower:
 
     def _faults(self) -> Iterator[Fault]:
         node, topic = self._node, self._commands.topic_name
-        faults = list(mismatches(node, topic, self._kind, topics.COMMANDS, publishing=True))
+        faults = list(mismatches(node, topic, publishing=True))
         if not faults and not self._commands.get_subscription_count():
             faults.append(Fault(ERROR, "no subscriber", f"nothing listens on {topic}"))
         yield from faults

@@ -51,7 +51,6 @@ class Senses:
             node, "" if member.topics.localisation else member.topic("tf")
         )
         fix_type = _FIX_TYPES[member.localisation_type]
-        self._inputs = {"odom": Odometry, "scan": LaserScan, "localisation": fix_type}
         node.listen(Odometry, member.topic("odom"), self._on_odometry, topics.SENSOR)
         if topic := member.topic("scan"):
             node.listen(LaserScan, topic, self._on_scan, topics.SENSOR)
@@ -130,7 +129,7 @@ class Senses:
                 key.replace("odom", "odometry"),
             )
             yield Fault(WARN if key == "scan" else ERROR, f"no {name}", f"nothing comes on {topic}")
-            yield from mismatches(node, topic, self._inputs[key], topics.SENSOR, publishing=False)
+            yield from mismatches(node, topic, publishing=False)
         if not missing["odom"] and abs(self._skew) > self._pose_timeout / 2:
             level = ERROR if abs(self._skew) > self._pose_timeout else WARN
             detail = f"odometry is stamped {self._skew:+.2f} s from this computer's clock"

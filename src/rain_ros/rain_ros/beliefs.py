@@ -66,7 +66,7 @@ def belief_from(message: Any, prior: Belief) -> Belief:
         np.array([target.unseen for target in targets]),
         Modes(*map(np.array, zip(*modes, strict=True))) if modes else Modes(),
     )
-    numbers = (belief.time, belief.means, belief.covariances, belief.unseen)
+    numbers = (np.array(belief.time), belief.means, belief.covariances, belief.unseen)
     for values in (*numbers, *vars(belief.modes).values()):
         require_finite(values, "the belief")
     return belief

@@ -17,13 +17,15 @@ class EmergencyStop:
         self._on_raise = on_raise
         self._file = node.checkpoint(".stop")
         self.raised = self._file is not None and self._file.exists()
-        # No single QoS both matches every publisher and gets what was latched earlier. A latched
-        # False may be older than another publisher's True, so it releases nothing.
-        node.listen(Bool, topics.EMERGENCY_STOP, lambda m: self._set(m.data), topics.SENSOR)
-        node.listen(
-            Bool, topics.EMERGENCY_STOP, lambda m: m.data and self._set(True), topics.LATEST
-        )
+        node.listen(Bool, topics.EMERGENCY_STOP, lambda m: self._set(m.data), topics.RELIABLE)
+        # These two hear best-effort publishers, and what was latched earlier. A False on either
+        # may be older than a True, so it releases nothing.
+        for qos in (topics.SENSOR, topics.LATEST):
+            node.listen(Bool, topics.EMERGENCY_STOP, self._raise_only, qos)
         node.health.checks.append(self._faults)
+
+    def _raise_only(self, message: Bool) -> None:
+        self._set(self.raised or message.data)
 
     def _set(self, raised: bool) -> None:
         if raised == self.raised:

@@ -1,18 +1,17 @@
 """What is wrong with a node, on /diagnostics and in its log."""
 
 import time
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
-from rclpy.qos import QoSCompatibility, QoSProfile, qos_check_compatible
+from rclpy.qos import QoSCompatibility, qos_check_compatible
 
 WARN, ERROR = DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 _RECENT_SECONDS = 10.0
-_REPORTS_BEFORE_LOGGING = 4
-"""Faults that pass sooner are the normal course of starting."""
+_STARTING_SECONDS = 10.0
+"""Until then, faults are the normal course of starting, and are left out of the log."""
 
 
 class Fault(NamedTuple):
@@ -32,7 +31,8 @@ class Health:
         self._node = node
         self._publisher = publisher
         self._recent: dict[str, tuple[float, Fault]] = {}
-        self._ages: Counter[str] = Counter()
+        self._logged: set[str] = set()
+        self._quiet_until = time.monotonic() + _STARTING_SECONDS
 
     def count(self, name: str, detail: str) -> None:
         """Note a passing fault, such as a dropped message. It is a warning for some seconds."""
@@ -43,10 +43,11 @@ class Health:
         since = time.monotonic() - _RECENT_SECONDS
         faults = [fault for check in self.checks for fault in check()]
         faults += [fault for when, fault in self._recent.values() if when > since]
-        self._ages = Counter({fault.name: self._ages[fault.name] + 1 for fault in faults})
-        for fault in faults:
-            if self._ages[fault.name] == _REPORTS_BEFORE_LOGGING:
-                self._node.get_logger().warning(f"{fault.name}: {fault.detail}")
+        if time.monotonic() > self._quiet_until:
+            for fault in faults:
+                if fault.name not in self._logged:
+                    self._node.get_logger().warning(f"{fault.name}: {fault.detail}")
+            self._logged = {fault.name for fault in faults}
         status = DiagnosticStatus(
             level=max((fault.level for fault in faults), default=DiagnosticStatus.OK),
             name=self._node.get_fully_qualified_name(),
@@ -59,18 +60,18 @@ class Health:
         self._publisher.publish(message)
 
 
-def mismatches(
-    node: Node, topic: str, kind: type, qos: QoSProfile, *, publishing: bool
-) -> Iterator[Fault]:
-    """The other ends of a topic that DDS will not connect to this one, and says nothing about."""
+def mismatches(node: Node, topic: str, *, publishing: bool) -> Iterator[Fault]:
+    """The other ends of a topic that DDS will not connect to this node's, and is silent about."""
     name = node.resolve_topic_name(topic)
-    own = f"{kind.__module__.partition('.')[0]}/msg/{kind.__name__}"
-    find = node.get_subscriptions_info_by_topic if publishing else node.get_publishers_info_by_topic
-    for other in find(name):
-        ends = (qos, other.qos_profile) if publishing else (other.qos_profile, qos)
-        verdict, reason = qos_check_compatible(*ends)
-        if other.topic_type != own:
-            detail = f"{other.node_name} has {other.topic_type}, not {own}; see the fleet file"
-            yield Fault(ERROR, f"mismatched type on {name}", detail)
-        elif verdict == QoSCompatibility.ERROR:
-            yield Fault(ERROR, f"mismatched QoS on {name}", f"{other.node_name}: {reason}")
+    ends = [node.get_publishers_info_by_topic(name), node.get_subscriptions_info_by_topic(name)]
+    near, far = ends if publishing else ends[::-1]
+    # The graph's view of our end, not our profile: it has the defaults filled in.
+    own = [end for end in near if end.node_name == node.get_name()]
+    for other in far if own else ():
+        pairs = [(end, other) if publishing else (other, end) for end in own]
+        verdicts = [qos_check_compatible(a.qos_profile, b.qos_profile) for a, b in pairs]
+        if other.topic_type != own[0].topic_type:
+            detail = f"{other.node_name} has {other.topic_type}, and this node {own[0].topic_type}"
+            yield Fault(ERROR, f"mismatched type on {name}", f"{detail}; correct the fleet file")
+        elif all(verdict == QoSCompatibility.ERROR for verdict, _ in verdicts):
+            yield Fault(ERROR, f"mismatched QoS on {name}", f"{other.node_name}: {verdicts[0][1]}")

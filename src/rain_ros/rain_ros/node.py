@@ -11,7 +11,8 @@ from typing import Any, TypeVar
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from rcl_interfaces.msg import ParameterDescriptor
-from rclpy.clock import Clock, ClockType
+from rclpy.clock import Clock
+from rclpy.clock_type import ClockType
 from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
@@ -72,6 +73,9 @@ class RainNode(Node):
     def checkpoint(self, suffix: str) -> Path | None:
         """This node's file in the checkpoint folder."""
         return Path(self._checkpoints, self.get_name() + suffix) if self._checkpoints else None
+
+    def warn(self, text: str) -> None:
+        Node.get_logger(self).warning(text)
 
     def now(self) -> float:
         return float(self.get_clock().now().nanoseconds / 1e9)

@@ -6,12 +6,15 @@ from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar
 
 import rclpy
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from rclpy.context import Context
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from rclpy.signals import SignalHandlerOptions
 
 from rain_ros import topics
+from rain_ros.geometry import seconds
 from rain_ros.node import RainNode
 
 _Node = TypeVar("_Node", bound=RainNode)
@@ -25,6 +28,13 @@ class Bench:
         self.nodes: list[RainNode] = []
         self._executor = SingleThreadedExecutor()
         self._executor.add_node(self.probe)
+        self._reports: dict[str, DiagnosticArray] = {}
+        self.probe.create_subscription(
+            DiagnosticArray,
+            "/diagnostics",
+            lambda m: self._reports.update({m.status[0].name: m}),
+            50,
+        )
 
     def add(self, node: _Node) -> _Node:
         self.nodes.append(node)
@@ -36,7 +46,7 @@ class Bench:
         self.nodes.remove(node)
         self._executor.remove_node(node)
         node.closing.close()
-        node.destroy_node()
+        Node.destroy_node(node)
 
     def collect(self, kind: type, topic: str, qos: QoSProfile = topics.LATCHED) -> list[Any]:
         """A list that fills with a topic's messages."""
@@ -44,9 +54,29 @@ class Bench:
         self.probe.create_subscription(kind, topic, messages.append, qos)
         return messages
 
-    def spin(self, seconds: float) -> None:
-        end = time.monotonic() + seconds
-        self.until(lambda: time.monotonic() > end, seconds + 60)
+    @contextmanager
+    def stranger(self) -> Iterator[Node]:
+        """A node in a DDS participant of its own, which may give a topic another type."""
+        context = Context()
+        rclpy.init(args=[], context=context, domain_id=self.probe.context.get_domain_id())
+        with ExitStack() as stack:
+            stack.callback(context.shutdown)
+            node = Node("stranger", context=context)
+            stack.callback(node.destroy_node)
+            yield node
+
+    def diagnose(self, node: RainNode) -> DiagnosticStatus:
+        """The node's next report on /diagnostics, without the wait for its timer."""
+        name, reports = node.get_fully_qualified_name(), self._reports
+        self.until(lambda: node.count_subscribers("/diagnostics"))
+        asked = node.now()
+        node.health.report()
+        self.until(lambda: name in reports and seconds(reports[name]) >= asked)
+        return reports[name].status[0]
+
+    def spin(self, duration: float) -> None:
+        end = time.monotonic() + duration
+        self.until(lambda: time.monotonic() > end, duration + 60)
 
     def until(self, condition: Callable[[], object], timeout: float = 60.0) -> None:
         """Spin until `condition` holds; TimeoutError if it does not."""

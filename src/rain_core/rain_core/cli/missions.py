@@ -83,7 +83,7 @@ def up(
     rviz: Annotated[bool, typer.Option("--rviz", help="Open rviz too.")] = False,
     rate: Annotated[
         float | None,
-        typer.Option(help="Simulated seconds per second. Default: as fast as possible."),
+        typer.Option(help="Simulated seconds per second. Default: unlimited, or 1 with --rviz."),
     ] = None,
     network: Annotated[
         bool, typer.Option("--network", help="Let other computers reach the nodes.")

@@ -23,8 +23,14 @@ def ros_path(name: str) -> str:
     return name
 
 
+def _topic(name: str) -> str:
+    if not name.strip("/"):
+        raise ValueError("a topic needs a name")
+    return ros_path(name)
+
+
 Namespace = Annotated[str, AfterValidator(ros_path)]
-Topic = Annotated[str, Field(min_length=2), AfterValidator(ros_path)]
+Topic = Annotated[str, AfterValidator(_topic)]
 Positive = Annotated[float, Field(gt=0, le=100)]
 Placement = tuple[Coordinate, Coordinate, Coordinate]
 

@@ -44,7 +44,12 @@ def draw_summary(trace: Trace) -> bytes:
         marker = "o" if len(steps) == 1 else ""
         for name, colour in zip(names, (BLUE, AMBER), strict=False):
             axes.plot(steps, series[name], color=colour, lw=1.3, marker=marker, label=names[name])
-        if len(names) > 1:
+        if np.isnan(series[first]).all():
+            axes.set_yticks([])
+            axes.text(
+                0.5, 0.5, "no ground truth", ha="center", color="0.5", transform=axes.transAxes
+            )
+        elif len(names) > 1:
             axes.set_ylim(bottom=0)
             _legend(axes, list(axes.lines))
     _draw_values(values, trace)

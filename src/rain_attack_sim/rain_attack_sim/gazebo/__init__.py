@@ -1,0 +1,1 @@
+"""The adapter, which makes a fleet out of the models in Gazebo."""

@@ -1,0 +1,1 @@
+"""Generates what a mission in Gazebo needs from its scenario."""

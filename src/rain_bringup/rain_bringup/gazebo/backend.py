@@ -1,0 +1,56 @@
+"""What the backend `gazebo` adds to a mission on the clock."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import yaml
+
+from rain_attack_sim.gazebo.models import robot_model, target_model
+from rain_attack_sim.gazebo.script import moving_targets
+from rain_bringup.gazebo.bridge import bridge_entries
+from rain_bringup.gazebo.fleet import generate_fleet
+from rain_bringup.gazebo.world import world_sdf
+from rain_bringup.nodes import BRIDGE_FILE, WORLD_FILE, Options, Process
+from rain_core.config.scenario import Scenario
+from rain_core.errors import InputError
+from rain_core.files.documents import dump_yaml
+from rain_core.fleet.schema import Fleet
+from rain_core.tasks.base import Task
+from rain_ros import topics
+
+_SLOWEST = 0.25
+"""Below this rate, odometry comes so rarely that followers take it for stale."""
+
+
+def gazebo_options(scenario: Scenario, options: Options, folder: Path) -> Options:
+    """The options with simulated time, and with a fleet file in `folder` if they name none."""
+    if options.rate and not _SLOWEST <= options.rate <= 1:
+        raise InputError(f"rate: followers steer by the wall clock; use {_SLOWEST} to 1 in Gazebo")
+    path = options.fleet
+    if path is None:
+        path = folder / "gazebo_fleet.yaml"
+        path.write_text(dump_yaml(generate_fleet(scenario).model_dump(mode="json")), "utf-8")
+    return replace(options, fleet=path, use_sim_time=True)
+
+
+def write_world(task: Task, fleet: Fleet, rate: float | None, folder: Path) -> None:
+    """Write the SDF and the bridge's configuration. `task` is fitted to `fleet`."""
+    for member in fleet.robots:
+        if member.topics.localisation:
+            raise InputError(
+                f"fleet: {member.name}: topics.localisation: nothing publishes that in Gazebo, "
+                "whose odometry does not drift; remove the key"
+            )
+    targets = {target_model(i): place for i, place in enumerate(moving_targets(task).values())}
+    robots = {robot_model(member.name): member.topic("scan") for member in fleet.robots}
+    entries = bridge_entries([*robots, *targets], robots if task.scenario.task == "mapping" else {})
+    (folder / WORLD_FILE).write_text(world_sdf(task, fleet, targets, rate or 1.0), "utf-8")
+    (folder / BRIDGE_FILE).write_text(yaml.safe_dump(entries, sort_keys=False), "utf-8")
+
+
+def on_own_clock(process: Process) -> Process:
+    """Two missions that shared /clock would make time jump, so each has one in its namespace."""
+    if not process.parameters.get("use_sim_time"):
+        return process
+    remapping = ("--ros-args", "-r", f"/clock:={topics.CLOCK}", "--")
+    return replace(process, arguments=(*process.arguments, *remapping))

@@ -1,0 +1,67 @@
+"""The fleet of a scenario that comes without a fleet file."""
+
+from typing import Any
+
+from rain_core.config.scenario import Scenario
+from rain_core.errors import InputError
+from rain_core.files.validation import validate
+from rain_core.fleet.schedule import MAX_HEADING_ERROR
+from rain_core.fleet.schema import Fleet
+from rain_core.tasks.site import Site, read_world_map
+
+_LAG_SECONDS = 0.15
+"""A robot may fall this far behind its plan: a command passes four processes on its way."""
+_LEAST_MARGIN, _MOST_MARGIN = 0.1, 10.0
+_LEAST_RADIUS = 0.05
+_LEAST_LIMIT, _MOST_LIMIT = 0.1, 100.0
+_HEADROOM = 1.5
+
+
+def generate_fleet(scenario: Scenario) -> Fleet:
+    """Robots with limits that leave the scenario's controls as they are."""
+    grid = read_world_map(scenario)
+    site = Site(scenario, grid)
+    fastest = max(float(abs(robot.controls[:, 0]).max()) for robot in site.robots)
+    margin = round(min(max(_LAG_SECONDS * fastest, _LEAST_MARGIN), _MOST_MARGIN), 3)
+    radii = [max(robot.radius, _LEAST_RADIUS) for robot in site.robots]
+    try:
+        starts = Site(_with_room(scenario, radii, margin), grid).starts
+    except InputError as error:
+        raise InputError(
+            f"{error} (Gazebo's robots keep {margin:g} m more room; slower controls need less)"
+        ) from None
+    members = [
+        {
+            "name": robot.name,
+            "start": start.tolist(),
+            "radius": radius,
+            "cmd_vel_type": "Twist",
+            "limits": _limits("linear", robot.controls[:, 0].tolist(), scenario.dt, margin)
+            | _limits("angular", robot.controls[:, 1].tolist(), scenario.dt, MAX_HEADING_ERROR),
+            "topics": {"scan": "scan" if scenario.task == "mapping" else None},
+        }
+        for robot, start, radius in zip(site.robots, starts, radii, strict=True)
+    ]
+    return validate(Fleet, {"margin": margin, "robots": members}, "the fleet made for Gazebo")
+
+
+def _with_room(scenario: Scenario, radii: list[float], margin: float) -> Scenario:
+    """The scenario as the planner will see it, so that the robots are placed where they fit."""
+    widest = max(radii) + margin
+    changes: dict[str, Any] = {"radius": widest, "separation": max(scenario.separation, 2 * widest)}
+    if not isinstance(scenario.robots, int):
+        changes["robots"] = [
+            robot.model_copy(update={"radius": radius + margin})
+            for robot, radius in zip(scenario.robots, radii, strict=True)
+        ]
+    return scenario.model_copy(update=changes)
+
+
+def _limits(axis: str, rates: list[float], dt: float, allowance: float) -> dict[str, float]:
+    """Enough to change between any two rates in a step, and to start within the allowance."""
+    top = max(map(abs, rates))
+    needs = {axis: top, f"{axis}_acceleration": max(2 * top / dt, top**2 / allowance)}
+    return {
+        key: round(min(max(_HEADROOM * need, _LEAST_LIMIT), _MOST_LIMIT), 3)
+        for key, need in needs.items()
+    }

@@ -1,0 +1,79 @@
+"""The fleet file, and what it does to a scenario."""
+
+import pytest
+import yaml
+
+from rain_core.config.loading import make_scenario
+from rain_core.errors import InputError
+from rain_core.fleet.fitting import fit_scenario, simulated
+from rain_core.fleet.schema import read_fleet
+from rain_core.tasks.registry import make_task
+
+LIMITS = {"linear": 0.5, "angular": 2, "linear_acceleration": 4, "angular_acceleration": 20}
+DEFAULTS = {"radius": 0.2, "cmd_vel_type": "twiststamped", "limits": LIMITS}
+
+
+@pytest.fixture
+def fleet(tmp_path):
+    def read(first=None, second=None, **more):
+        robots = [
+            {"name": "a", "start": [2, 2, 0], **(first or {})},
+            {"name": "b", "start": [5, 2, 1], **(second or {})},
+        ]
+        path = tmp_path / "fleet.yaml"
+        path.write_text(yaml.safe_dump({"defaults": DEFAULTS, "robots": robots, **more}))
+        return read_fleet(path)
+
+    return read
+
+
+def test_robots_lie_over_the_defaults(fleet, tmp_path):
+    own = {"namespace": "/lab/one", "limits": {"linear": 1}, "topics": {"odom": "/o", "scan": None}}
+    read = fleet(own, checkpoints="state")
+    a, b = read.robots
+    assert (a.limits.linear, a.limits.angular, b.limits.linear) == (1, 2, 0.5)
+    assert [a.topic(key) for key in ("cmd_vel", "odom", "scan")] == ["/lab/one/cmd_vel", "/o", ""]
+    assert (b.topic("scan"), b.cmd_vel_type) == ("b/scan", "TwistStamped")
+    assert read.checkpoints == str(tmp_path / "state")
+    stand_in = simulated(read).robots[0]
+    assert [stand_in.topic(key) for key in ("cmd_vel", "odom")] == ["lab/one/cmd_vel", "o"]
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "message"),
+    [
+        ({"topics": {"scan": "/scan"}}, {"topics": {"scan": "/scan"}}, "/scan is also a's scan"),
+        ({"namespace": ""}, {"namespace": "/"}, "/cmd_vel is also a's cmd_vel"),
+        ({}, {"name": "A"}, "'A' is repeated"),
+        ({"topics": {"odom": "wheel odom"}}, {}, "ROS does not allow"),
+        ({"radius": -1}, {}, r"robots\[0\].radius"),
+        ({"cmd_vel_typ": "Twist"}, {}, "cmd_vel_type"),
+    ],
+)
+def test_mistakes(fleet, first, second, message):
+    with pytest.raises(InputError, match=f"fleet.yaml: .*{message}"):
+        fleet(first, second)
+
+
+def test_limits_and_radii_reach_the_planner(fleet):
+    scenario = make_scenario({"task": "tracking", "controls": {"angular": [0, 1, -1]}})
+    fitted, notes = fit_scenario(scenario, fleet({"radius": 0.4}, margin=0.1), "both")
+    a, b = make_task(fitted).site.robots
+    assert (a.top_speed, a.radius, b.radius) == pytest.approx((0.8 * 0.5, 0.5, 0.3))
+    assert set(a.controls[:, 1]) == {0, 1, -1}
+    assert fitted.separation == pytest.approx(1.0)
+    assert notes == [
+        "controls.linear is scaled from [1.0, 3.0] to [0.133, 0.4] for the limits of a, b."
+    ]
+
+
+def test_a_sluggish_robot_gets_slower_plans(fleet):
+    sluggish = fleet({"limits": {"linear_acceleration": 0.1}}, margin=0.1)
+    fitted, _ = fit_scenario(make_scenario({"task": "mapping", "dt": 5}), sluggish, "both")
+    top = max(fitted.robots[0].controls.linear)
+    assert top**2 / (2 * 0.1) == pytest.approx(0.1 / 2), "the lag from rest is half the margin"
+
+
+def test_mapping_needs_scanners(fleet):
+    with pytest.raises(InputError, match="needs a scan topic, and a has none"):
+        fit_scenario(make_scenario({"task": "mapping"}), fleet({"topics": {"scan": None}}), "both")

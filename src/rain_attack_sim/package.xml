@@ -2,7 +2,7 @@
 <package format="3">
   <name>rain_attack_sim</name>
   <version>0.1.0</version>
-  <description>The attacker and simulator nodes</description>
+  <description>The attacker and simulator nodes, and the adapter for Gazebo</description>
   <maintainer email="maintainers@users.noreply.rain.example">Rain maintainers</maintainer>
   <license>Apache-2.0</license>
 
@@ -12,6 +12,7 @@
   <exec_depend>rain_core</exec_depend>
   <exec_depend>rain_msgs</exec_depend>
   <exec_depend>rain_ros</exec_depend>
+  <exec_depend>rclpy</exec_depend>
   <exec_depend>rosgraph_msgs</exec_depend>
   <exec_depend>std_msgs</exec_depend>
 

@@ -17,6 +17,7 @@ setup(
     ],
     entry_points={
         "console_scripts": [
+            "adapter = rain_attack_sim.gazebo.adapter:main",
             "attacker = rain_attack_sim.attacker:main",
             "simulator = rain_attack_sim.simulator:main",
         ]

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ament_index_python import PackageNotFoundError, get_package_prefix
 
+from rain_bringup.gazebo.backend import gazebo_options, on_own_clock, write_world
 from rain_bringup.isolation import Place, claim_place
 from rain_bringup.nodes import BACKENDS, Options, Process, node_list
 from rain_bringup.parameters import read_parameters, write_parameters
@@ -18,12 +19,12 @@ from rain_core.errors import InputError, RainError
 from rain_core.files.documents import dump_yaml
 from rain_core.files.storage import prepare_output
 from rain_core.fleet.fitting import fit_scenario, simulated
-from rain_core.fleet.schema import read_fleet, ros_path
+from rain_core.fleet.schema import Fleet, read_fleet, ros_path
 from rain_core.mission.loop import Mission
 from rain_core.report.console import note
 
 _LOG_LEVELS = ("debug", "info", "warn", "error", "fatal")
-_USING_KERNELS = {"planner", "estimator", "attacker", "simulator"}
+_USING_KERNELS = {"planner", "estimator", "attacker", "simulator", "adapter"}
 
 
 @dataclass(frozen=True)
@@ -53,12 +54,10 @@ def prepare(scenario: Scenario, options: Options, stack: ExitStack) -> Deploymen
     _check(options)
     folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="rain-")))
     files = {"scenario": _write(folder / "scenario.yaml", dump_scenario(scenario))}
+    if options.backend == "gazebo":
+        options = gazebo_options(scenario, options, folder)
     if options.fleet is not None:
-        fleet = read_fleet(options.fleet)
-        fleet = fleet if options.backend == "real" else simulated(fleet)
-        scenario, notes = fit_scenario(scenario, fleet, f"the scenario with {options.fleet}")
-        for text in notes:
-            note(text)
+        scenario, fleet = _fitted(scenario, options.fleet, options.backend)
         files["fleet"] = _write(folder / "fleet.yaml", dump_yaml(fleet.model_dump(mode="json")))
         files["checkpoints"] = fleet.checkpoints or str(folder / "checkpoints")
     if options.backend == "real" and isinstance(scenario.targets, int) and scenario.targets:
@@ -69,16 +68,16 @@ def prepare(scenario: Scenario, options: Options, stack: ExitStack) -> Deploymen
     if options.rviz:
         rviz = rviz_process(mission.task.site, folder)
         processes.append(replace(rviz, parameters={"use_sim_time": options.use_sim_time}))
+    if options.backend == "gazebo":
+        write_world(mission.task, fleet, options.rate, folder)
+        processes = list(map(on_own_clock, processes))
     for process in processes:
         find_executable(process)
     sections = (
         read_parameters(options.params_file, scenario.robot_names) if options.params_file else []
     )
     place = claim_place(options, names, stack)
-    if options.out is not None:
-        if "recorder" not in names:
-            raise InputError("out: the recorder saves the results; give it where that node runs")
-        prepare_output(options.out, options.overwrite)
+    _prepare_results(options, names)
     deployment = Deployment(processes, place, options.log_level, folder)
     for process in processes:
         write_parameters(deployment.parameter_file(process), process, sections)
@@ -96,10 +95,30 @@ def find_executable(process: Process) -> str:
     try:
         folder = process.package and f"{get_package_prefix(process.package)}/lib/{process.package}"
     except PackageNotFoundError:
-        raise RainError(f"the ROS package {process.package} is not installed or sourced") from None
+        raise RainError(
+            f"the ROS package {process.package} is not installed or sourced{process.remedy}"
+        ) from None
     if not (path := shutil.which(process.executable, path=folder)):
-        raise RainError(f"{process.executable} is not installed in {folder or 'PATH'}")
+        raise RainError(
+            f"{process.executable} is not installed in {folder or 'PATH'}{process.remedy}"
+        )
     return path
+
+
+def _fitted(scenario: Scenario, path: Path, backend: str) -> tuple[Scenario, Fleet]:
+    fleet = read_fleet(path)
+    fleet = fleet if backend == "real" else simulated(fleet)
+    scenario, notes = fit_scenario(scenario, fleet, f"the scenario with {path}")
+    for text in notes:
+        note(text)
+    return scenario, fleet
+
+
+def _prepare_results(options: Options, names: set[str]) -> None:
+    if options.out is not None:
+        if "recorder" not in names:
+            raise InputError("out: the recorder saves the results; give it where that node runs")
+        prepare_output(options.out, options.overwrite)
 
 
 def _check(options: Options) -> None:
@@ -108,7 +127,9 @@ def _check(options: Options) -> None:
             raise InputError(f"{key}: there is no {value!r}; choose from {', '.join(choices)}")
     if options.backend == "real" and options.fleet is None:
         raise InputError("fleet: real robots need a fleet file; see config/turtlebots.yaml")
-    if options.rate and options.fleet:
+    if options.gui and options.backend != "gazebo":
+        raise InputError("gui: that is Gazebo's window; choose the backend gazebo, or rviz")
+    if options.rate and options.fleet and options.backend != "gazebo":
         raise InputError("rate: a fleet runs in real time; give only one of the two")
     try:
         ros_path(options.namespace.rstrip("/"))

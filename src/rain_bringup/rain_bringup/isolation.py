@@ -45,9 +45,12 @@ def claim_place(options: Options, names: Collection[str], stack: ExitStack) -> P
     for domain in domains:
         for namespace in namespaces:
             if _claim([f"{domain}{namespace}/{name}" for name in names], stack):
-                return Place(
-                    domain, namespace, _environment(domain, simulated and not options.network)
-                )
+                environment = _environment(domain, simulated and not options.network)
+                if options.backend == "gazebo":
+                    # Gazebo has a transport of its own, which knows nothing of ROS's domains.
+                    environment["GZ_PARTITION"] = f"rain_{domain}{namespace.replace('/', '_')}"
+                    environment |= {} if options.network else {"GZ_IP": "127.0.0.1"}
+                return Place(domain, namespace, environment)
     raise InputError(
         "these nodes already run on this computer in this ROS domain and namespace; end them, or "
         "set another ROS_DOMAIN_ID"

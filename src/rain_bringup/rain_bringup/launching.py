@@ -33,6 +33,7 @@ ARGUMENTS = {
     "fleet": ("", "The fleet file. With backend sim, its robots are simulated in real time."),
     "nodes": ("", "Start only these on this computer, as in planner,estimator or r0_follower."),
     "rviz": ("false", "Open rviz."),
+    "gui": ("false", "Open Gazebo's window."),
     "out": ("", "The folder for the results."),
     "overwrite": ("false", "Replace earlier results."),
     "animation": ("true", "Draw animation.gif."),
@@ -43,7 +44,7 @@ ARGUMENTS = {
     "use_sim_time": ("false", "Take a fleet's time from /clock."),
     "log_level": ("info", "debug, info, warn, error or fatal."),
 }
-_SWITCHES = ("rviz", "overwrite", "animation", "network", "use_sim_time")
+_SWITCHES = ("rviz", "gui", "overwrite", "animation", "network", "use_sim_time")
 _SECONDS_FOR_PICTURES = "600"
 
 

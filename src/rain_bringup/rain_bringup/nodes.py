@@ -8,8 +8,14 @@ from typing import Any
 from rain_core.config.scenario import Scenario
 from rain_core.errors import InputError
 
-BACKENDS = ("sim", "real")
+BACKENDS = ("sim", "gazebo", "real")
 FOLLOWERS = "followers"
+WORLD_FILE, BRIDGE_FILE = "world.sdf", "bridge.yaml"
+"""Gazebo's files, which lie beside the scenario's."""
+_GET_GAZEBO = (
+    "; the backend gazebo needs Gazebo Harmonic and ros_gz. Install ros-jazzy-ros-gz and source "
+    "ROS, or use docker/run (see docs/gazebo.md)"
+)
 
 
 @dataclass(frozen=True)
@@ -31,6 +37,7 @@ class Options:
     params_file: Path | None = None
     log_level: str = "warn"
     use_sim_time: bool = False
+    gui: bool = False
 
 
 class Ending(Enum):
@@ -53,6 +60,8 @@ class Process:
     ending: Ending = Ending.FAILS
     concludes: bool = False
     """Whether its exit with 0 is the mission's proper end."""
+    remedy: str = ""
+    """Ends the message that says that it is not installed."""
 
     @property
     def aliases(self) -> set[str]:
@@ -77,6 +86,7 @@ def node_list(scenario: Scenario, options: Options, files: dict[str, str]) -> li
     # Lock step needs no follower to fail alone, and DDS on localhost finds only 32 processes.
     names = scenario.robot_names
     teams = {f"{name}_follower": (name,) for name in names} if on_clock else {FOLLOWERS: names}
+    simulator = Process("simulator", "rain_attack_sim", "simulator", (), shared | rate)
     everything = [
         Process("planner", "rain_planner", "planner", (), shared, ending),
         Process("estimator", "rain_estimator", estimator, (), shared, ending),
@@ -85,14 +95,27 @@ def node_list(scenario: Scenario, options: Options, files: dict[str, str]) -> li
             "recorder", "rain_bringup", "recorder", (), shared | results, ending, concludes=True
         ),
         Process("markers", "rain_bringup", "markers", (), shared, ending),
-        # Each backend adds here whatever stands in for the robots.
-        Process("simulator", "rain_attack_sim", "simulator", (), shared | rate),
+        *(_gazebo(options, shared) if options.backend == "gazebo" else [simulator]),
         *(
             Process(n, "rain_planner", "follower", team, shared, ending)
             for n, team in teams.items()
         ),
     ]
     return _chosen(everything, options)
+
+
+def _gazebo(options: Options, shared: dict[str, Any]) -> list[Process]:
+    """None of these restarts: a new world would be at its start, and the mission would not."""
+    folder = Path(shared["scenario"]).parent
+    server = ("sim", "-s", "-r", "--headless-rendering", str(folder / WORLD_FILE))
+    bridge = {"config_file": str(folder / BRIDGE_FILE)}
+    window = Process("gui", None, "gz", ("sim", "-g"), ending=Ending.IGNORED, remedy=_GET_GAZEBO)
+    return [
+        Process("gazebo", None, "gz", server, remedy=_GET_GAZEBO),
+        Process("bridge", "ros_gz_bridge", "parameter_bridge", (), bridge, remedy=_GET_GAZEBO),
+        Process("adapter", "rain_attack_sim", "adapter", (), shared),
+        *([window] if options.gui else []),
+    ]
 
 
 def _chosen(everything: list[Process], options: Options) -> list[Process]:

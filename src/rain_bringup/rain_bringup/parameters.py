@@ -10,7 +10,7 @@ from rain_bringup.nodes import FOLLOWERS, Process
 from rain_core.errors import InputError
 from rain_core.files.documents import read_yaml
 
-_ROLES = ("planner", "estimator", "attacker", "recorder", "markers", "simulator")
+_ROLES = ("planner", "estimator", "attacker", "recorder", "markers", "simulator", "adapter")
 _KEY = "ros__parameters"
 
 Sections = list[tuple[str, dict[str, Any]]]

@@ -32,10 +32,11 @@ def up(
     rviz: bool,
     rate: float | None,
     network: bool,
+    gui: bool,
 ) -> int:
     """Run a mission as ROS 2 nodes, and leave none behind; the exit code."""
     options = Options(
-        backend, fleet, nodes, rviz, out, overwrite, animation, as_json, rate, network
+        backend, fleet, nodes, rviz, out, overwrite, animation, as_json, rate, network, gui=gui
     )
     running: _Running = {}
     with ExitStack() as stack:

@@ -21,7 +21,7 @@ def generate_fleet(scenario: Scenario) -> Fleet:
     """Robots with limits that leave the scenario's controls as they are."""
     grid = read_world_map(scenario)
     site = Site(scenario, grid)
-    fastest = max(float(abs(robot.controls[:, 0]).max()) for robot in site.robots)
+    fastest = max(robot.top_speed for robot in site.robots)
     margin = round(min(max(_LAG_SECONDS * fastest, _LEAST_MARGIN), _MOST_MARGIN), 3)
     radii = [max(robot.radius, _LEAST_RADIUS) for robot in site.robots]
     try:

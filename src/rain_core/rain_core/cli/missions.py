@@ -81,6 +81,7 @@ def up(
         str, typer.Option(metavar="A,B", help="Start only these nodes on this computer.")
     ] = "",
     rviz: Annotated[bool, typer.Option("--rviz", help="Open rviz too.")] = False,
+    gui: Annotated[bool, typer.Option("--gui", help="Open Gazebo's window too.")] = False,
     rate: Annotated[
         float | None,
         typer.Option(help="Simulated seconds per second. Default: unlimited, or 1 with --rviz."),
@@ -109,6 +110,7 @@ def up(
         fleet=fleet,
         nodes=tuple(node.strip().lower() for node in nodes.split(",") if node.strip()),
         rviz=rviz,
+        gui=gui,
         rate=rate,
         network=network,
     )

@@ -107,7 +107,7 @@ def find_executable(process: Process) -> str:
 
 def _fitted(scenario: Scenario, path: Path, backend: str) -> tuple[Scenario, Fleet]:
     fleet = read_fleet(path)
-    fleet = fleet if backend == "real" else simulated(fleet)
+    fleet = fleet if backend == "real" else simulated(fleet, scans=scenario.task == "mapping")
     scenario, notes = fit_scenario(scenario, fleet, f"the scenario with {path}")
     for text in notes:
         note(text)

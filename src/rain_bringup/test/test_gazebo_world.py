@@ -46,10 +46,14 @@ def numbers(element, path="pose"):
 def check_sdf(path):
     if not shutil.which("ign") and os.environ.get("CI") != "true":
         pytest.skip("ign is not installed (Debian: ignition-tools and libsdformat-dev)")
-    done = subprocess.run(["ign", "sdf", "-k", path], capture_output=True, text=True, check=False)
-    # Debian's ign always remarks that it has no library for backtraces.
-    lines = (done.stdout + done.stderr).splitlines()
-    return "\n".join(line for line in lines if "backward.so" not in line)
+    environment = {**os.environ, "HOME": str(path.parent)}
+    command = ["ign", "sdf", "-k", path]
+    done = subprocess.run(command, capture_output=True, text=True, check=False, env=environment)
+    # Only its log tells of elements that SDF does not have.
+    log = "".join(file.read_text() for file in path.parent.glob(".sdformat/*.log")).splitlines()
+    lines = (done.stdout + done.stderr).splitlines() + [t for t in log if "not defined" in t]
+    # Debian's ign has no library for backtraces, and is older than the lidar's mask.
+    return "\n".join(t for t in lines if "backward.so" not in t and "[visibility_mask]" not in t)
 
 
 @pytest.mark.parametrize("name", BUILT_IN)
@@ -109,7 +113,7 @@ def room(tmp_path):
 @pytest.mark.parametrize("kind", ["collision", "visual"])
 def test_walls_stand_where_a_turned_map_has_them(kind, room, tmp_path):
     path, pixels = room
-    model = generate(tmp_path, "demo", {"world": {"map": path}}).find("model[@name='walls']")
+    model = generate(tmp_path, "tracking", {"world": {"map": path}}).find("model[@name='walls']")
     rows, columns = np.indices(pixels.shape)
     centres = 30 - 20j + (columns + 0.5 + (29.5 - rows) * 1j) * cmath.rect(0.5, 0.7)
     x, y, _, _, _, yaw = numbers(model)

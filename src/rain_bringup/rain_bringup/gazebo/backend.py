@@ -35,12 +35,6 @@ def gazebo_options(scenario: Scenario, options: Options, folder: Path) -> Option
 
 def write_world(task: Task, fleet: Fleet, rate: float | None, folder: Path) -> None:
     """Write the SDF and the bridge's configuration. `task` is fitted to `fleet`."""
-    for member in fleet.robots:
-        if member.topics.localisation:
-            raise InputError(
-                f"fleet: {member.name}: topics.localisation: nothing publishes that in Gazebo, "
-                "whose odometry does not drift; remove the key"
-            )
     targets = {target_model(i): place for i, place in enumerate(moving_targets(task).values())}
     robots = {robot_model(member.name): member.topic("scan") for member in fleet.robots}
     entries = bridge_entries([*robots, *targets], robots if task.scenario.task == "mapping" else {})

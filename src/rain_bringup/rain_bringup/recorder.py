@@ -88,11 +88,13 @@ class Recorder:
             self._keep()
 
     def _keep(self) -> None:
-        if self._checkpoint is None:
-            return
-        began = time.monotonic()
+        """Save the steps so far, in case this very node is killed."""
+        began, recording = time.monotonic(), self._recording
         try:
-            save_trace(self._checkpoint, self._recording.trace)
+            if self._checkpoint is not None:
+                save_trace(self._checkpoint, recording.trace)
+            elif self._out is not None:
+                save_results(self._out, recording.trace, recording.metrics(), pictures=False)
         except InputError as error:
             self._node.health.count("failed checkpoints", str(error))
         spent = time.monotonic() - began
@@ -100,7 +102,8 @@ class Recorder:
 
     def _finish(self) -> None:
         trace, steps = self._recording.trace, self._node.scenario.steps
-        self._keep()
+        if self._checkpoint is not None:
+            self._keep()
         if self._node.fleet is not None and not self._attacks:
             nobody = {"attacker": AttackerSettings(name="none")}
             trace.scenario = trace.scenario.model_copy(update=nobody)
@@ -111,11 +114,11 @@ class Recorder:
             trace.figures = [{**row, "coverage": math.nan} for row in trace.figures]
         metrics = {k: None if k in unknown else v for k, v in self._recording.metrics().items()}
         reached = trace.frames[-1].step if trace.frames else 0
-        if reached < steps:
-            cause = "Nothing is left to explore" if self._node.done else "Interrupted"
-            note(f"{cause} after {reached} of {steps} steps.")
+        # Print before the pictures, which take seconds; save even if the terminal is gone.
         try:
-            # Before the pictures, which take seconds.
+            if reached < steps:
+                cause = "Nothing is left to explore" if self._node.done else "Interrupted"
+                note(f"{cause} after {reached} of {steps} steps.")
             print_metrics(metrics, as_json=self._as_json)
         finally:
             if self._out is not None:

@@ -3,13 +3,14 @@
 import socket
 from contextlib import ExitStack
 from pathlib import Path
+from xml.etree import ElementTree as ET
 
 import pytest
 import yaml
 
 pytest.importorskip("rclpy")
 
-from rain_bringup import markers
+from rain_bringup import markers, recorder
 from rain_bringup.deployment import prepare
 from rain_bringup.endings import Referee
 from rain_bringup.isolation import claim_place
@@ -22,6 +23,7 @@ from rain_core.fleet.fitting import fit_scenario
 from rain_core.fleet.schema import read_fleet
 from rain_core.tasks.registry import make_task
 from rain_estimator import estimator
+from rain_planner import follower, planner
 from rain_ros.testing import bench
 
 CONFIG = Path(__file__).parents[1] / "config"
@@ -121,6 +123,23 @@ def test_the_turtlebot_example_needs_no_scaling():
     fitted, notes = fit_scenario(scenario, read_fleet(FLEET), "example")
     assert notes == []
     assert [robot.name for robot in make_task(fitted).site.robots] == ["tb1", "tb2", "tb3"]
+
+
+def test_the_security_policy_allows_what_the_nodes_use_and_no_more():
+    policy = ET.parse(CONFIG / "sros2_policy.xml")
+    with bench(26, scenario=CONFIG / "turtlebot_mapping.yaml", fleet=FLEET) as ros:
+        for make in (planner.make_node, recorder.make_node, markers.make_node):
+            ros.add(make())
+        ros.add(estimator.make_node("mapping"))
+        for robot in ("tb1", "tb2", "tb3"):
+            ros.add(follower.follow(robot))
+        for node in ros.nodes:
+            profile = policy.find(f".//enclave[@path='/rain/{node.get_name()}']/profiles/profile")
+            for right, ends in (("publish", node.publishers), ("subscribe", node.subscriptions)):
+                allowed = {t.text.lstrip("/") for t in profile.findall(f"topics[@{right}]/topic")}
+                used = {end.topic_name.lstrip("/") for end in ends}
+                # rcl itself publishes rosout, and tf depends on what is installed.
+                assert used <= allowed <= used | {"rosout", f"{node.get_name()[:3]}/tf"}
 
 
 def test_rviz_listens_to_what_the_nodes_publish(tmp_path):

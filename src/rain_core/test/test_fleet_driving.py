@@ -172,9 +172,11 @@ def test_a_vanished_robot_leaves_the_plan_and_rejoins():
     drill = Drill()
     assert drill.step(2, absent=("b",)) == (["b"], None)
     _, request = drill.step(3, absent=("b",))
-    assert (list(request.poses), request.parked) == (["a", "c"], [(2, 9)])
+    assert list(request.poses) == ["a", "c"]
+    assert request.parked == [(2 + 0.5 * index, 9) for index in range(17)], "it may drive on"
     assert drill.accept(request)
-    assert drill.step(4, b=0.0)[1].poses["b"] == STARTS["b"]
+    _, request = drill.step(4, b=0.0)
+    assert (request.poses["b"], request.parked) == (STARTS["b"], [])
 
 
 def test_a_missed_deadline_lengthens_the_lead():

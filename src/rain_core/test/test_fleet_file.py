@@ -35,7 +35,7 @@ def test_robots_lie_over_the_defaults(fleet, tmp_path):
     assert [a.topic(key) for key in ("cmd_vel", "odom", "scan")] == ["/lab/one/cmd_vel", "/o", ""]
     assert (b.topic("scan"), b.cmd_vel_type) == ("b/scan", "TwistStamped")
     assert read.checkpoints == str(tmp_path / "state")
-    stand_in = simulated(read).robots[0]
+    stand_in = simulated(read, scans=True).robots[0]
     assert [stand_in.topic(key) for key in ("cmd_vel", "odom")] == ["lab/one/cmd_vel", "o"]
 
 
@@ -72,6 +72,13 @@ def test_a_sluggish_robot_gets_slower_plans(fleet):
     fitted, _ = fit_scenario(make_scenario({"task": "mapping", "dt": 5}), sluggish, "both")
     top = max(fitted.robots[0].controls.linear)
     assert top**2 / (2 * 0.1) == pytest.approx(0.1 / 2), "the lag from rest is half the margin"
+
+
+def test_a_turned_sensor_is_pointed_out(fleet):
+    turned, slow = fleet({"sensor_pose": [0, 0, 1.57]}), {"linear": [0.1], "angular": [0]}
+    for task, notes in (("tracking", 1), ("mapping", 0)):
+        scenario = make_scenario({"task": task, "controls": slow})
+        assert len(fit_scenario(scenario, turned, "both")[1]) == notes
 
 
 def test_mapping_needs_scanners(fleet):

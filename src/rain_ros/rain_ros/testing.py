@@ -32,9 +32,12 @@ class Bench:
         self.probe.create_subscription(
             DiagnosticArray,
             "/diagnostics",
-            lambda m: self._reports.update({m.status[0].name: m}),
+            self._on_report,
             50,
         )
+
+    def _on_report(self, report: DiagnosticArray) -> None:
+        self._reports[report.status[0].name] = report
 
     def add(self, node: _Node) -> _Node:
         self.nodes.append(node)

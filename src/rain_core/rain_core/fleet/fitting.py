@@ -10,10 +10,11 @@ from rain_core.fleet.schema import Fleet, Member, Topics
 
 _PLANNED_SHARE = 0.8
 """How much of each limit plans may use. The rest is left for feedback."""
+_TURNED = math.radians(5)
 
 
 def fit_scenario(scenario: Scenario, fleet: Fleet, source: str) -> tuple[Scenario, list[str]]:
-    """The scenario with the fleet's robots in it, and a sentence for each control scaled down."""
+    """The scenario with the fleet's robots in it, and what the user should know about that."""
     listed = {} if isinstance(scenario.robots, int) else {r.name: r for r in scenario.robots}
     robots: list[dict[str, Any]] = []
     scaled: dict[str, list[str]] = {}
@@ -40,15 +41,23 @@ def fit_scenario(scenario: Scenario, fleet: Fleet, source: str) -> tuple[Scenari
     separation = max(scenario.separation, 2 * max(robot["radius"] for robot in robots))
     data = {**scenario.model_dump(), "robots": robots, "separation": separation}
     notes = [f"{change} for the limits of {', '.join(names)}." for change, names in scaled.items()]
+    notes += [
+        f"{member.name}'s sensor is turned, but plans expect it to look ahead."
+        for member, robot in zip(fleet.robots, robots, strict=True)
+        if abs(math.remainder(member.sensor_pose[2], math.tau)) > _TURNED
+        and robot.get("sensor", data["sensor"])["fov_deg"] < 360
+    ]
     return make_scenario(data, source), notes
 
 
-def simulated(fleet: Fleet) -> Fleet:
-    """The fleet with relative topics only, so that a namespace keeps it from the real robots."""
+def simulated(fleet: Fleet, *, scans: bool) -> Fleet:
+    """The fleet as a simulator plays it. Its topics are relative, to keep off the real robots."""
+    missing = dict.fromkeys(["localisation"] if scans else ["localisation", "scan"])
 
     def moved(member: Member) -> Member:
         topics = {key: member.topic(key).lstrip("/") or None for key in Topics.model_fields}
-        return member.model_copy(update={"namespace": "", "topics": Topics.model_validate(topics)})
+        update = {"namespace": "", "topics": Topics.model_validate(topics | missing)}
+        return member.model_copy(update=update)
 
     robots = [moved(member) for member in fleet.robots]
     return fleet.model_copy(update={"robots": robots, "checkpoints": None})

@@ -11,7 +11,8 @@ from rain_core.mission.plan_report import PlanReport
 
 Point = tuple[float, float]
 _MAX_LEAD_GROWTH = 10
-_SAMPLES_PER_STEP = 8
+_CLOSE_SAMPLES, _WAKE_SAMPLES = 8, 2
+"""Per step."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Handover:
         """Take every robot to be stopped, and void a plan that is being made."""
         self._schedules = {name: Schedule() for name in self._scenario.robot_names}
         self._obstacles: list[tuple[float, Point]] = []
+        self._wakes: dict[str, list[Point]] = {}
         self._present: set[str] = set()
         self._step: float = math.inf
         self._due: float = 0
@@ -60,7 +62,10 @@ class Handover:
         ]
         self._obstacles = [(until, at) for until, at in self._obstacles if until > team.time]
         self._obstacles += [self._obstacle(name, team) for name in strayed]
-        halted = [*strayed, *(name for name in team.absent if name in self._present)]
+        vanished = [name for name in team.absent if name in self._present]
+        # One that is only cut off drives on, and may come to stand anywhere along its plan.
+        self._wakes |= {name: self._path(name, team, _WAKE_SAMPLES) for name in vanished}
+        halted = [*strayed, *vanished]
         for name in halted:  # The list grows: a robot that stops is in the way of others.
             self._schedules[name] = Schedule()
             halted += [other for other in self._heading_for(name, team) if other not in halted]
@@ -80,7 +85,9 @@ class Handover:
             name: self._schedules[name].pose(time, team.time) or pose
             for name, pose in team.present.items()
         }
-        parked = [team.poses[name][:2] for name in team.absent] + [at for _, at in self._obstacles]
+        parked = [at for _, at in self._obstacles]
+        for name in team.absent:
+            parked += dict.fromkeys([team.poses[name][:2], *self._wakes.get(name, ())])
         self._void, self._due = False, step + self._scenario.planner.replan
         return Request(step, time, poses, parked)
 
@@ -110,13 +117,16 @@ class Handover:
 
     def _heading_for(self, stopped: str, team: Team) -> list[str]:
         """The robots whose present plans pass too close to one that has stopped."""
-        scenario, place = self._scenario, team.poses[stopped][:2]
-        samples = range((self.lead + scenario.planner.horizon) * _SAMPLES_PER_STEP)
-        times = [team.time + sample * scenario.dt / _SAMPLES_PER_STEP for sample in samples]
+        place, least = team.poses[stopped][:2], self._scenario.separation - self._margin
+        return [
+            name
+            for name in team.poses
+            if any(math.dist(at, place) < least for at in self._path(name, team, _CLOSE_SAMPLES))
+        ]
 
-        def too_close(schedule: Schedule) -> bool:
-            poses = (schedule.pose(time, team.time) for time in times)
-            least = scenario.separation - self._margin
-            return any(math.dist(pose[:2], place) < least for pose in poses if pose)
-
-        return [name for name, schedule in self._schedules.items() if too_close(schedule)]
+    def _path(self, name: str, team: Team, samples: int) -> list[Point]:
+        """Where a robot has yet to drive."""
+        scenario, schedule = self._scenario, self._schedules[name]
+        count = (self.lead + scenario.planner.horizon) * samples + 1
+        times = (team.time + index * scenario.dt / samples for index in range(count))
+        return [pose[:2] for time in times if (pose := schedule.pose(time, team.time))]

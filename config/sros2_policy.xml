@@ -1,0 +1,194 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<!-- The least that each process of turtlebots.yaml needs for mapping. For tracking and
+     surveillance, write belief for map, and detections for the estimator's scan. -->
+<policy version="0.2.0">
+  <enclaves>
+    <enclave path="/rain/planner">
+      <profiles>
+        <profile ns="/" node="planner">
+          <topics publish="ALLOW">
+            <topic>plan</topic>
+            <topic>tb1/controls</topic>
+            <topic>tb2/controls</topic>
+            <topic>tb3/controls</topic>
+            <topic>tb1/path</topic>
+            <topic>tb2/path</topic>
+            <topic>tb3/path</topic>
+            <topic>/diagnostics</topic>
+            <topic>/parameter_events</topic>
+            <topic>/rosout</topic>
+          </topics>
+          <topics subscribe="ALLOW">
+            <topic>map</topic>
+            <topic>team</topic>
+            <topic>emergency_stop</topic>
+          </topics>
+          <services reply="ALLOW">
+            <service>~/*</service>
+          </services>
+        </profile>
+      </profiles>
+    </enclave>
+    <enclave path="/rain/estimator">
+      <profiles>
+        <profile ns="/" node="estimator">
+          <topics publish="ALLOW">
+            <topic>map</topic>
+            <topic>team</topic>
+            <topic>/diagnostics</topic>
+            <topic>/parameter_events</topic>
+            <topic>/rosout</topic>
+          </topics>
+          <topics subscribe="ALLOW">
+            <topic>attacked</topic>
+            <topic>tb1/map_pose</topic>
+            <topic>tb2/map_pose</topic>
+            <topic>tb3/map_pose</topic>
+            <topic>tb1/scan</topic>
+            <topic>tb2/scan</topic>
+            <topic>tb3/scan</topic>
+          </topics>
+          <services reply="ALLOW">
+            <service>~/*</service>
+          </services>
+        </profile>
+      </profiles>
+    </enclave>
+    <enclave path="/rain/recorder">
+      <profiles>
+        <profile ns="/" node="recorder">
+          <topics publish="ALLOW">
+            <topic>recorded</topic>
+            <topic>/diagnostics</topic>
+            <topic>/parameter_events</topic>
+            <topic>/rosout</topic>
+          </topics>
+          <topics subscribe="ALLOW">
+            <topic>map</topic>
+            <topic>team</topic>
+            <topic>plan</topic>
+            <topic>attacked</topic>
+            <topic>truth</topic>
+          </topics>
+          <services reply="ALLOW">
+            <service>~/*</service>
+          </services>
+        </profile>
+      </profiles>
+    </enclave>
+    <enclave path="/rain/markers">
+      <profiles>
+        <profile ns="/" node="markers">
+          <topics publish="ALLOW">
+            <topic>markers</topic>
+            <topic>world</topic>
+            <topic>/diagnostics</topic>
+            <topic>/parameter_events</topic>
+            <topic>/rosout</topic>
+          </topics>
+          <topics subscribe="ALLOW">
+            <topic>map</topic>
+            <topic>team</topic>
+            <topic>plan</topic>
+            <topic>truth</topic>
+          </topics>
+          <services reply="ALLOW">
+            <service>~/*</service>
+          </services>
+        </profile>
+      </profiles>
+    </enclave>
+    <enclave path="/rain/tb1_follower">
+      <profiles>
+        <profile ns="/" node="tb1_follower">
+          <topics publish="ALLOW">
+            <topic>tb1/cmd_vel</topic>
+            <topic>tb1/map_pose</topic>
+            <topic>tb1/tf</topic>
+            <topic>/diagnostics</topic>
+            <topic>/parameter_events</topic>
+            <topic>/rosout</topic>
+          </topics>
+          <topics subscribe="ALLOW">
+            <topic>tb1/controls</topic>
+            <topic>tb1/odom</topic>
+            <topic>tb1/scan</topic>
+            <topic>emergency_stop</topic>
+          </topics>
+          <services reply="ALLOW">
+            <service>~/*</service>
+          </services>
+        </profile>
+      </profiles>
+    </enclave>
+    <enclave path="/rain/tb2_follower">
+      <profiles>
+        <profile ns="/" node="tb2_follower">
+          <topics publish="ALLOW">
+            <topic>tb2/cmd_vel</topic>
+            <topic>tb2/map_pose</topic>
+            <topic>tb2/tf</topic>
+            <topic>/diagnostics</topic>
+            <topic>/parameter_events</topic>
+            <topic>/rosout</topic>
+          </topics>
+          <topics subscribe="ALLOW">
+            <topic>tb2/controls</topic>
+            <topic>tb2/odom</topic>
+            <topic>tb2/scan</topic>
+            <topic>emergency_stop</topic>
+          </topics>
+          <services reply="ALLOW">
+            <service>~/*</service>
+          </services>
+        </profile>
+      </profiles>
+    </enclave>
+    <enclave path="/rain/tb3_follower">
+      <profiles>
+        <profile ns="/" node="tb3_follower">
+          <topics publish="ALLOW">
+            <topic>tb3/cmd_vel</topic>
+            <topic>tb3/map_pose</topic>
+            <topic>tb3/tf</topic>
+            <topic>/diagnostics</topic>
+            <topic>/parameter_events</topic>
+            <topic>/rosout</topic>
+          </topics>
+          <topics subscribe="ALLOW">
+            <topic>tb3/controls</topic>
+            <topic>tb3/odom</topic>
+            <topic>tb3/scan</topic>
+            <topic>emergency_stop</topic>
+          </topics>
+          <services reply="ALLOW">
+            <service>~/*</service>
+          </services>
+        </profile>
+      </profiles>
+    </enclave>
+    <enclave path="/rain/operator">
+      <profiles>
+        <profile ns="/" node="operator">
+          <topics publish="ALLOW">
+            <topic>emergency_stop</topic>
+            <topic>/parameter_events</topic>
+            <topic>/rosout</topic>
+          </topics>
+          <topics subscribe="ALLOW">
+            <topic>/diagnostics</topic>
+            <topic>/parameter_events</topic>
+            <topic>plan</topic>
+            <topic>team</topic>
+          </topics>
+          <services request="ALLOW">
+            <service>planner/*</service>
+          </services>
+          <services reply="ALLOW">
+            <service>_ros2cli_*</service>
+          </services>
+        </profile>
+      </profiles>
+    </enclave>
+  </enclaves>
+</policy>

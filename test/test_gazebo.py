@@ -60,10 +60,10 @@ def is_matched(probe, entry):
 
 @pytest.fixture
 def mission(gz_call, rain_up, tmp_path):
-    def run(path, domain):
+    def run(path, domain, *extra):
         out = tmp_path / "out"
         options = ("--backend", "gazebo", "--out", out, "--no-animation", "--json")
-        started = rain_up(path, *options, domain=domain)
+        started = rain_up(path, *options, *extra, domain=domain)
         with bench(domain) as ros:
             steps = ros.collect(TeamState, "/sim/team")
             ros.until(lambda: steps or started.process.poll() is not None, 300)
@@ -112,8 +112,9 @@ def test_mapping_in_a_turned_map(mission, scenario_file, tmp_path):
         "occupied_thresh: 0.65, free_thresh: 0.196}"
     )
     changes = {"controls": {"linear": [0, 0.5], "angular": [0, 1, -1]}, "sensor": {"range": 2.5}}
+    nodes = "gazebo,bridge,adapter,planner,estimator,recorder,followers"
     path = scenario_file("mapping", world={"map": "room.yaml"}, robots=2, **changes)
-    metrics, trace = mission(path, 62)
+    metrics, trace = mission(path, 62, "--rate", 1, "--nodes", nodes)
     assert travelled(trace) > 0.3
     assert metrics["collisions"] == 0
     assert metrics["coverage"] > 0.4

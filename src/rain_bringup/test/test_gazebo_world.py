@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 from contextlib import ExitStack
+from pathlib import Path
 from xml.etree import ElementTree as ET
 
 import numpy as np
@@ -17,13 +18,14 @@ from PIL import Image
 pytest.importorskip("rclpy")
 
 from rain_bringup.deployment import prepare
-from rain_bringup.gazebo.backend import write_world
+from rain_bringup.gazebo.backend import on_own_clock, write_world
 from rain_bringup.gazebo.fleet import generate_fleet
 from rain_bringup.gazebo.walls import wall_boxes
-from rain_bringup.nodes import Options
+from rain_bringup.nodes import Options, node_list
 from rain_core.config.loading import read_scenario
 from rain_core.errors import InputError
-from rain_core.fleet.fitting import fit_scenario
+from rain_core.fleet.fitting import fit_scenario, simulated
+from rain_core.fleet.schema import read_fleet
 from rain_core.maps.grid import Grid
 from rain_core.tasks.registry import make_task
 
@@ -150,6 +152,30 @@ def test_an_open_arena_keeps_its_origin_and_listed_places(tmp_path):
         "target_0": [-42, 20],
     }
     assert poses["robot_walls"][5] == pytest.approx(1)
+
+
+def test_a_fleet_file_gives_the_starts_the_mounts_and_the_scan_topics(tmp_path):
+    config = Path(__file__).parents[1] / "config"
+    fleet = simulated(read_fleet(config / "turtlebots.yaml"), scans=True)
+    scenario, _ = fit_scenario(read_scenario(config / "turtlebot_mapping.yaml"), fleet, "example")
+    write_world(make_task(scenario), fleet, 0.5, tmp_path)
+    world = ET.parse(tmp_path / "world.sdf").find("world")
+    robot = world.find("model[@name='robot_tb3']")
+    assert numbers(robot) == [1, 3, 0.2, 0, 0, 1.57]
+    assert numbers(robot, "link/sensor/pose")[0] == -0.032
+    assert numbers(world, "physics/real_time_factor") == [0.5]
+    entries = yaml.safe_load((tmp_path / "bridge.yaml").read_text())
+    ros_names = {entry["gz_topic_name"]: entry["ros_topic_name"] for entry in entries}
+    assert ros_names[robot.findtext("link/sensor/topic")] == "tb3/scan"
+
+
+def test_gazebo_takes_the_simulators_place_and_every_node_its_clock():
+    options = Options("gazebo", use_sim_time=True, gui=True)
+    listed = node_list(read_scenario("demo"), options, {"scenario": "s.yaml", "fleet": "f.yaml"})
+    processes = list(map(on_own_clock, listed))
+    assert "simulator" not in [process.name for process in processes]
+    unmoved = [process.name for process in processes if "/clock:=clock" not in process.arguments]
+    assert unmoved == ["gazebo", "bridge", "gui"]
 
 
 CLOSE = [{"name": "a", "pose": [5, 5, 0]}, {"name": "b", "pose": [6, 5, 0]}]

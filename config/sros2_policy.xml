@@ -14,6 +14,7 @@
             <topic>tb1/path</topic>
             <topic>tb2/path</topic>
             <topic>tb3/path</topic>
+            <topic>emergency_relay</topic>
             <topic>/diagnostics</topic>
             <topic>/parameter_events</topic>
             <topic>/rosout</topic>
@@ -22,6 +23,7 @@
             <topic>map</topic>
             <topic>team</topic>
             <topic>emergency_stop</topic>
+            <topic>emergency_relay</topic>
           </topics>
           <services reply="ALLOW">
             <service>~/*</service>
@@ -105,6 +107,7 @@
             <topic>tb1/cmd_vel</topic>
             <topic>tb1/map_pose</topic>
             <topic>tb1/tf</topic>
+            <topic>emergency_relay</topic>
             <topic>/diagnostics</topic>
             <topic>/parameter_events</topic>
             <topic>/rosout</topic>
@@ -114,6 +117,7 @@
             <topic>tb1/odom</topic>
             <topic>tb1/scan</topic>
             <topic>emergency_stop</topic>
+            <topic>emergency_relay</topic>
           </topics>
           <services reply="ALLOW">
             <service>~/*</service>
@@ -128,6 +132,7 @@
             <topic>tb2/cmd_vel</topic>
             <topic>tb2/map_pose</topic>
             <topic>tb2/tf</topic>
+            <topic>emergency_relay</topic>
             <topic>/diagnostics</topic>
             <topic>/parameter_events</topic>
             <topic>/rosout</topic>
@@ -137,6 +142,7 @@
             <topic>tb2/odom</topic>
             <topic>tb2/scan</topic>
             <topic>emergency_stop</topic>
+            <topic>emergency_relay</topic>
           </topics>
           <services reply="ALLOW">
             <service>~/*</service>
@@ -151,6 +157,7 @@
             <topic>tb3/cmd_vel</topic>
             <topic>tb3/map_pose</topic>
             <topic>tb3/tf</topic>
+            <topic>emergency_relay</topic>
             <topic>/diagnostics</topic>
             <topic>/parameter_events</topic>
             <topic>/rosout</topic>
@@ -160,6 +167,7 @@
             <topic>tb3/odom</topic>
             <topic>tb3/scan</topic>
             <topic>emergency_stop</topic>
+            <topic>emergency_relay</topic>
           </topics>
           <services reply="ALLOW">
             <service>~/*</service>

@@ -20,7 +20,6 @@
   <exec_depend>rain_msgs</exec_depend>
   <exec_depend>rain_planner</exec_depend>
   <exec_depend>rain_ros</exec_depend>
-  <exec_depend>rclpy</exec_depend>
   <exec_depend>ros2launch</exec_depend>
   <exec_depend>rviz2</exec_depend>
   <exec_depend>std_msgs</exec_depend>
@@ -28,6 +27,7 @@
 
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pytest</test_depend>
+  <test_depend>rclpy</test_depend>
 
   <export>
     <build_type>ament_python</build_type>

@@ -85,8 +85,10 @@ def prepare(scenario: Scenario, options: Options, stack: ExitStack) -> Deploymen
         # Once here, or every node would compile the same kernels at the same time.
         note("Loading the kernels. The first time, compiling them takes a minute or two.")
         mission.planner.warm_up()
-    reach = "this computer only" if "ROS_STATIC_PEERS" in place.environment else "the network"
-    note(f"ROS_DOMAIN_ID={place.domain}, namespace {place.namespace or '/'}, open to {reach}.")
+    reach = (
+        "on this computer only" if "ROS_STATIC_PEERS" in place.environment else "discovery as set"
+    )
+    note(f"ROS_DOMAIN_ID={place.domain}, namespace {place.namespace or '/'}, {reach}.")
     return deployment
 
 

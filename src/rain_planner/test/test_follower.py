@@ -13,7 +13,7 @@ from nav_msgs.msg import Odometry
 from rain_msgs.msg import RobotPlan
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import LaserScan
-from std_msgs.msg import Bool
+from std_msgs.msg import Bool, Empty
 
 from rain_core.errors import RainError
 from rain_planner.follower import follow
@@ -149,6 +149,21 @@ def test_an_emergency_stop_outlives_its_publisher_and_the_follower(lab, qos):
         robot.stands()
         robot.plan()
         robot.drives()
+
+
+def test_an_emergency_stop_is_passed_on(lab):
+    with lab() as ros:
+        robot = Robot(ros)
+        relayed = ros.collect(Empty, "emergency_relay", topics.RELIABLE)
+        button = robot.publish("emergency_stop", Bool(data=True))
+        ros.until(lambda: relayed, 10)
+        robot.stands()
+        button.publish(Bool(data=False))
+        robot.stands()
+        robot.plan()
+        robot.drives()
+        robot.publish("emergency_relay", Empty())
+        robot.stands()
 
 
 def test_it_stops_for_what_its_turned_scanner_sees_ahead(lab):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
-from std_msgs.msg import Bool
+from std_msgs.msg import Bool, Empty
 
 from rain_ros import topics
 from rain_ros.health import ERROR, Fault
@@ -17,15 +17,26 @@ class EmergencyStop:
         self._on_raise = on_raise
         self._file = node.checkpoint(".stop")
         self.raised = self._file is not None and self._file.exists()
-        node.listen(Bool, topics.EMERGENCY_STOP, lambda m: self._set(m.data), topics.RELIABLE)
+        node.listen(Bool, topics.EMERGENCY_STOP, self._on_button, topics.RELIABLE)
         # These two hear best-effort publishers, and what was latched earlier. A False on either
         # may be older than a True, so it releases nothing.
         for qos in (topics.SENSOR, topics.LATEST):
             node.listen(Bool, topics.EMERGENCY_STOP, self._raise_only, qos)
+        # A short-lived publisher may discover only some nodes, so whoever hears it tells the rest.
+        self._relay = None
+        if node.fleet is not None:
+            self._relay = node.publisher(Empty, topics.EMERGENCY_RELAY, topics.RELIABLE)
+            node.listen(Empty, topics.EMERGENCY_RELAY, lambda _: self._set(True), topics.RELIABLE)
         node.health.checks.append(self._faults)
 
     def _raise_only(self, message: Bool) -> None:
-        self._set(self.raised or message.data)
+        if message.data:
+            self._on_button(message)
+
+    def _on_button(self, message: Bool) -> None:
+        if message.data and not self.raised and self._relay is not None:
+            self._relay.publish(Empty())
+        self._set(message.data)
 
     def _set(self, raised: bool) -> None:
         if raised == self.raised:

@@ -93,7 +93,8 @@ class Fleet(Settings):
     margin: float = Field(0.15, ge=0.01, le=10)
     """How far a robot may stray from its path, in m. Plans leave that much room."""
     checkpoints: str | None = None
-    defaults: dict[str, Any] = Field(default_factory=dict)
+    defaults: dict[str, Any] = Field(default_factory=dict, exclude=True, repr=False)
+    """`read_fleet` has laid the robots over these."""
     robots: list[Member] = Field(min_length=1, max_length=MAX_ROBOTS)
 
     @property

@@ -17,7 +17,7 @@ def budget() -> None:
     for seed in range(5):
         default = tracking(seed)
         large = tracking(seed, planner__budget=100 * default.scenario.planner.budget)
-        table.append(np.divide(*(_values(problem_of(mission)) for mission in (default, large))))
+        table.append(np.divide(_values(problem_of(default)), _values(problem_of(large))))
         row(seed, *table[-1])
     row("Mean", *np.mean(table, axis=0))
 

@@ -43,7 +43,7 @@ class StayClose(rain.Problem):
         self,
         robot: int,
         teammates: rain.Plans,
-        avoid: rain.Plans,  # noqa: ARG002 (this problem lets robots overlap)
+        avoid: rain.Plans,
     ) -> rain.Trajectory:
         controls, horizon = self.situation.robots[robot].controls, self.situation.horizon
         arcs = [self.trajectory(robot, np.tile(control, (horizon, 1))) for control in controls]

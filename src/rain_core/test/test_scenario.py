@@ -36,6 +36,8 @@ A, B = "{name: a, pose: [1, 1, 0]}", "{name: b, pose: [1.5, 1, 0]}"
         ("planner: {horizon: 100000}", "planner.horizon:"),
         ("planner: {budget: 1e12}", "planner.budget:"),
         ("{task: surveillance, height: 12}", "height: no robot can ever see"),
+        ("{robots: 1000, targets: 1000}", "robots times targets times horizon"),
+        ("{steps: 1000000, targets: 100}", "steps: steps times"),
         ("planner: 3", "planner:"),
         ("robots: [3]", "robots[0]:"),
     ],

@@ -48,10 +48,12 @@ def every_attack(team: int, alpha: int, monotone: bool) -> Bools:
     blocks = []
     for size in _sizes(alpha, monotone):
         count = math.comb(team, size)
-        members = np.fromiter(chain.from_iterable(combinations(range(team), size)), np.int64)
-        block = np.ones((count, team), bool)
-        np.put_along_axis(block, members.reshape(count, size), values=False, axis=1)
-        blocks.append(block)
+        # List the attacked or the spared, whichever are fewer.
+        fewer = min(size, team - size)
+        members = np.fromiter(chain.from_iterable(combinations(range(team), fewer)), np.int64)
+        listed = np.zeros((count, team), bool)
+        np.put_along_axis(listed, members.reshape(count, fewer), values=True, axis=1)
+        blocks.append(~listed if fewer == size else listed[::-1])
     return np.vstack(blocks)
 
 

@@ -15,6 +15,8 @@ MAX_HORIZON = 200
 MAX_BUDGET = 5_000_000
 MAX_STEPS = 1_000_000
 MAX_METRES = 1e5
+MAX_PLAN_SIZE = 10_000_000
+MAX_TRACE_SIZE = 20_000_000
 
 
 def _ros_name(name: str) -> str:
@@ -157,6 +159,23 @@ class Scenario(Settings):
             for name, count in names.items():
                 if count > 1:
                     raise ValueError(f"{key}: the name {name!r} is repeated; give each its own")
+        return self
+
+    @model_validator(mode="after")
+    def _check_size(self) -> "Scenario":
+        """Counts that are each within their limit may still not fit in memory together."""
+        team, planner = len(self.robot_names), self.planner
+        targets = self.targets if isinstance(self.targets, int) else len(self.targets)
+        if team * targets * planner.horizon > MAX_PLAN_SIZE:
+            raise ValueError(
+                f"planner.horizon: robots times targets times horizon is above {MAX_PLAN_SIZE:,}; "
+                "lower one of them"
+            )
+        if self.steps * (team + targets) > MAX_TRACE_SIZE:
+            raise ValueError(
+                f"steps: steps times robots and targets is above {MAX_TRACE_SIZE:,}, more than "
+                "a trace can hold; run fewer steps"
+            )
         return self
 
     @model_validator(mode="after")

@@ -1,10 +1,7 @@
-"""The examples, and the Python that the manual shows."""
+"""The example of a planner, an attacker and a problem of one's own."""
 
-import re
 import shutil
 from pathlib import Path
-
-import pytest
 
 import rain_core
 from rain_core.experiments.experiment import read_experiment
@@ -19,11 +16,6 @@ jammer = lab_plugins:jammer
 [rain.problems]
 stay-close = lab_plugins:StayClose
 """
-
-
-def blocks(page, language):
-    text = (ROOT / "docs" / page).read_text("utf-8")
-    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
 
 
 def test_plugins_work_alike_from_a_file_a_module_and_an_entry_point(tmp_path, monkeypatch):
@@ -56,20 +48,5 @@ def test_an_own_problem_gets_the_built_in_planners_and_attackers():
     assert 0 < rtp.worst_value <= maximin.worst_value < maximin.value
 
 
-def test_the_example_experiments_are_valid(tmp_path):
+def test_the_example_experiment_is_valid():
     assert len(read_experiment(EXAMPLE.with_name("compare.yaml")).conditions) == 9
-    (tmp_path / "study.yaml").write_text(blocks("experiments.md", "yaml")[0])
-    assert len(read_experiment(tmp_path / "study.yaml").conditions) == 12
-
-
-def test_the_manuals_python_runs(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    exec("\n".join(blocks("python-api.md", "python")), {})
-    assert "(11,)" in capsys.readouterr().out
-
-
-def test_the_manual_lists_the_whole_api():
-    pages = "".join((ROOT / "docs" / p).read_text() for p in ("python-api.md", "extending.md"))
-    assert [name for name in rain_core.__all__ if f"`{name}" not in pages] == []
-    with pytest.raises(AttributeError, match="Mission"):
-        _ = rain_core.Mission

@@ -13,8 +13,6 @@ _LATEST = 1e11
 def elapsed_seconds(table: Table, path: Path) -> Floats:
     """Each row's time since the earliest row's."""
     times = table.numbers["time"]
-    if not len(times):
-        raise InputError(f"{path}: has a header but no rows; add them")
     row = int(abs(times).argmax())
     if abs(times[row]) > _LATEST:
         raise InputError(

@@ -43,7 +43,7 @@ class FleetPlanner:
         self._planning = Planning(node)
         self._stop = EmergencyStop(node, self._halt_all)
         node.health.values |= {"plans": 0, "missed deadlines": 0}
-        node.closing.callback(self._planning.flush)
+        node.closing.callback(self._planning.courier.flush)
         node.closing.callback(self._halt_all)
         follow_steps(node, self._on_step)
 

@@ -9,7 +9,6 @@ from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
 from rain_msgs.msg import RobotPlan, TeamPlan
 from rcl_interfaces.msg import SetParametersResult
-from rclpy.duration import Duration
 from rclpy.parameter import Parameter
 
 from rain_core.arrays import Floats
@@ -18,6 +17,7 @@ from rain_core.fleet.frames import Pose
 from rain_core.mission.agents import MissionPlanner
 from rain_core.mission.plan_report import PlanReport
 from rain_core.models.beliefs import Belief
+from rain_planner.courier import Courier
 from rain_ros import topics
 from rain_ros.geometry import header, pose_message, to_nanoseconds
 from rain_ros.mission import MissionNode
@@ -47,7 +47,7 @@ class Planning:
         node.closing.callback(self._worker.shutdown)
         names = node.scenario.robot_names
         self._team = node.publisher(TeamPlan, topics.PLAN)
-        self._controls = {name: node.publisher(RobotPlan, topics.plan_of(name)) for name in names}
+        self.courier = Courier(node, names)
         self._paths = {
             name: node.publisher(Path, topics.of_robot(name, "path"), topics.LATEST)
             for name in names
@@ -88,7 +88,7 @@ class Planning:
         left = 0 if report.finished else scenario.steps - report.step
         for plan in message.robots:
             plan.linear, plan.angular = plan.linear[:left], plan.angular[:left]
-            self._controls[plan.robot].publish(plan)
+            self.courier.send(plan)
         interval = to_nanoseconds(report.dt / _PATH_SAMPLES)
         for index, name in enumerate(report.robots):
             poses = [
@@ -105,13 +105,8 @@ class Planning:
     def halt(self, robots: Iterable[str], stamp: int) -> None:
         """Withdraw the robots' plans from `stamp` on."""
         for name in robots:
-            self._controls[name].publish(RobotPlan(header=header(stamp), robot=name, dt=1.0))
+            self.courier.send(RobotPlan(header=header(stamp), robot=name, dt=1.0))
             self._paths[name].publish(Path(header=header(stamp)))
-
-    def flush(self) -> None:
-        """Give what was sent a moment to arrive, before the node ends."""
-        for publisher in self._controls.values():
-            publisher.wait_for_all_acked(Duration(seconds=1 / len(self._controls)))
 
     def _on_planned(self) -> None:
         if self._job is not None and self._job[0].done():

@@ -14,6 +14,7 @@ pytest.importorskip("rclpy")
 from rain_msgs.msg import Detections, GroundTruth, TargetBelief, TeamPlan, TeamState
 from rclpy.parameter import Parameter
 from rclpy.parameter_client import AsyncParameterClient
+from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Bool
 
 from rain_attack_sim import simulator
@@ -147,6 +148,24 @@ def test_a_running_mission_meets_changes(scenario_file, fleet_file, tmp_path):
         assert math.dist(*(team.robots[0].pose for team in lab.teams[-2:])) < 1e-9
         button.publish(Bool(data=False))
         lab.plan(lambda plan: True)
+
+
+def test_there_is_no_skew_before_the_first_simulated_time(scenario_file, fleet_file):
+    path = scenario_file("tracking", **TRACKING)
+    with bench(76, scenario=path, fleet=fleet_file, use_sim_time=True) as ros:
+        node = ros.add(estimator.make_node("tracking"))
+        camera = ros.probe.create_publisher(Detections, "a/detections", topics.SENSOR)
+        clock = ros.probe.create_publisher(Clock, "/clock", 1)
+        ros.until(lambda: camera.get_subscription_count() and clock.get_subscription_count())
+        view = Detections(header=header(50 * 10**9))
+        camera.publish(view)
+        camera.publish(Detections(targets=["t0"]))
+        ros.until(lambda: "malformed messages" in node.health.values)
+        assert "clock skew" not in node.health.values
+        clock.publish(Clock(clock=header(40 * 10**9).stamp))
+        ros.until(node.now)
+        camera.publish(view)
+        ros.until(lambda: "clock skew" in node.health.values)
 
 
 def test_a_map_is_built_without_ground_truth(scenario_file, fleet_file, tmp_path, capsys):

@@ -86,7 +86,9 @@ class FleetEstimator:
 
     def _timely(self, source: str, message: Any) -> bool:
         """A stamp from the future would hide every true one after it."""
-        ahead = seconds(message) - self._node.now()
+        if not (now := self._node.now()):
+            return False  # Simulated time is zero until the first /clock message.
+        ahead = seconds(message) - now
         if ahead > self._patience.pose / 2:
             self._node.health.count("clock skew", f"{source} is stamped {ahead:.1f} s ahead")
         elif -ahead > self._patience.sensor + self._patience.attacker:

@@ -18,7 +18,7 @@ from rain_core.config.scenario import Scenario
 from rain_core.errors import InputError, RainError
 from rain_core.files.documents import dump_yaml
 from rain_core.files.storage import prepare_output
-from rain_core.fleet.fitting import fit_scenario, simulated
+from rain_core.fleet.fitting import fit_scenario, outrun_sensors, simulated
 from rain_core.fleet.schema import Fleet, read_fleet, ros_path
 from rain_core.mission.loop import Mission
 from rain_core.report.console import note
@@ -111,7 +111,7 @@ def _fitted(scenario: Scenario, path: Path, backend: str) -> tuple[Scenario, Fle
     fleet = read_fleet(path)
     fleet = fleet if backend == "real" else simulated(fleet, scans=scenario.task == "mapping")
     scenario, notes = fit_scenario(scenario, fleet, f"the scenario with {path}")
-    for text in notes:
+    for text in [*notes, *outrun_sensors(scenario)]:
         note(text)
     return scenario, fleet
 

@@ -5,7 +5,7 @@ import yaml
 
 from rain_core.config.loading import make_scenario
 from rain_core.errors import InputError
-from rain_core.fleet.fitting import fit_scenario, simulated
+from rain_core.fleet.fitting import fit_scenario, outrun_sensors, simulated
 from rain_core.fleet.schema import read_fleet
 from rain_core.tasks.registry import make_task
 
@@ -84,3 +84,19 @@ def test_a_turned_sensor_is_pointed_out(fleet):
 def test_mapping_needs_scanners(fleet):
     with pytest.raises(InputError, match="needs a scan topic, and a has none"):
         fit_scenario(make_scenario({"task": "mapping"}), fleet({"topics": {"scan": None}}), "both")
+
+
+def test_mapping_robots_that_outrun_their_scanners_are_named(fleet):
+    team = fleet({"limits": {"linear": 0.3}}, margin=0.1)
+
+    def advice(task, replan):
+        scenario = make_scenario(
+            {"task": task, "dt": 1, "sensor": {"range": 1.5}, "planner": {"replan": replan}}
+        )
+        return outrun_sensors(fit_scenario(scenario, team, "both")[0])
+
+    # 1.2 m of room in 4 s: b plans with 0.4 m/s, and a with 0.24 m/s.
+    (text,) = advice("mapping", 3)
+    assert text.startswith("b will")
+    assert "under 0.3," in text
+    assert advice("mapping", 1) == advice("tracking", 3) == []

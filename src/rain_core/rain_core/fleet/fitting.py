@@ -50,6 +50,28 @@ def fit_scenario(scenario: Scenario, fleet: Fleet, source: str) -> tuple[Scenari
     return make_scenario(data, source), notes
 
 
+def outrun_sensors(fitted: Scenario) -> list[str]:
+    """What the user should know if mapping robots are too fast for what their scanners see.
+
+    A plan stays in the free space of a map that is at least one step older than its start.
+    """
+    if fitted.task != "mapping" or isinstance(fitted.robots, int):
+        return []
+    seconds, speeds = (1 + fitted.planner.replan) * fitted.dt, {}
+    for robot in fitted.robots:
+        room = (robot.sensor or fitted.sensor).range - (robot.radius or fitted.radius)
+        if max(map(abs, (robot.controls or fitted.controls).linear)) * seconds > room > 0:
+            speeds[robot.name] = room / seconds
+    if not speeds:
+        return []
+    advice = (
+        f"{', '.join(speeds)} will often stand at the edge of the map, waiting for a plan. For "
+        f"steady driving keep controls.linear under {min(speeds.values()):.2g}, or lower dt or "
+        "planner.replan."
+    )
+    return [advice]
+
+
 def simulated(fleet: Fleet, *, scans: bool) -> Fleet:
     """The fleet as a simulator plays it. Its topics are relative, to keep off the real robots."""
     missing = dict.fromkeys(["localisation"] if scans else ["localisation", "scan"])

@@ -1,17 +1,16 @@
 """Tiny missions, and `rain up` as a process of its own."""
 
-import os
-import subprocess
 import sys
-import time
-from contextlib import suppress
+from pathlib import Path
 
-import psutil
 import pytest
 import yaml
 
 from rain_core.config.loading import read_scenario
 from rain_core.mission.loop import Mission
+
+# The package `lab` serves both these tests and the benchmarks.
+sys.path.append(str(Path(__file__).parents[1] / "benchmarks"))
 
 TEAM = {"version": 1, "alpha": 1, "robots": 3, "seed": 4}
 MISSIONS = {
@@ -65,67 +64,10 @@ def same_as_in_process():
     return check
 
 
-class Started:
-    """A command whose output goes to files, and whose descendants are remembered."""
-
-    def __init__(self, command, folder, domain):
-        folder.mkdir()
-        self._out, self._err = folder / "stdout", folder / "stderr"
-        environment = {**os.environ, "ROS_DOMAIN_ID": str(domain), "ROS_LOG_DIR": str(folder)}
-        environment["TMPDIR"] = str(folder)
-        with self._out.open("w") as out, self._err.open("w") as err:
-            self.process = subprocess.Popen(
-                list(map(str, command)),
-                stdout=out,
-                stderr=err,
-                env=environment,
-                start_new_session=True,
-            )
-        self._seen = set()
-
-    @property
-    def stdout(self):
-        return self._out.read_text()
-
-    @property
-    def stderr(self):
-        return self._err.read_text()
-
-    def children(self):
-        with suppress(psutil.NoSuchProcess):
-            if self.process.poll() is None:
-                self._seen |= set(psutil.Process(self.process.pid).children(recursive=True))
-        alive = []
-        for child in self._seen:
-            with suppress(psutil.NoSuchProcess):
-                if child.is_running() and child.status() != psutil.STATUS_ZOMBIE:
-                    alive.append(child)
-        return alive
-
-    def node(self, name):
-        """The process with this name in the node list."""
-        ending = f"/{name}.parameters.yaml"
-        (found,) = [c for c in self.children() if any(a.endswith(ending) for a in c.cmdline())]
-        return found
-
-    def wait(self, timeout=300):
-        """The exit code, once the command and all that it started have ended."""
-        deadline = time.monotonic() + timeout
-        while self.children() or self.process.poll() is None:
-            assert time.monotonic() < deadline, f"still running: {self.children()}\n{self.stderr}"
-            time.sleep(0.1)
-        return self.process.returncode
-
-    def kill(self):
-        for child in self.children():
-            with suppress(psutil.NoSuchProcess):
-                child.kill()
-        self.process.kill()
-        self.process.wait()
-
-
 @pytest.fixture
 def start(tmp_path):
+    from lab.processes import Started
+
     started = []
 
     def run(*command, domain):

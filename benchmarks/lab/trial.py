@@ -1,0 +1,104 @@
+"""A mission of the unchanged nodes on the MuJoCo robots."""
+
+import sys
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from lab import room
+from lab.journal import Journal
+from lab.processes import Started
+
+_IN_BENCHMARKS = ("env", "-C", Path(__file__).parents[1])
+_LIMITS = {
+    "linear": room.SPEED,
+    "angular": room.TURN_RATE,
+    "linear_acceleration": room.ACCELERATION,
+    "angular_acceleration": room.TURN_ACCELERATION,
+}
+
+
+class Trial(ExitStack):
+    """Ends all that it started. A `host` is a command's prefix that runs it somewhere else."""
+
+    def __init__(self, folder: Path, domain: int) -> None:
+        super().__init__()
+        self.folder = folder
+        self._domain = domain
+        self._started: list[Started] = []
+        self.scenario, self.fleet = folder / "scenario.yaml", folder / "fleet.yaml"
+
+    def prepare(self, task: str, **changes: Any) -> None:
+        """Write the two files that a lab would write for its room and robots."""
+        layout = room.ROOMS[task]
+        self.scenario.write_text(yaml.safe_dump(_scenario(task, layout) | changes))
+        defaults = {"radius": room.RADIUS, "limits": _LIMITS, "cmd_vel_type": "Twist"}
+        defaults["scan_pose"] = [room.SCANNER_AHEAD, 0, 0]
+        robots = [{"name": name, "start": start} for name, start in layout.starts.items()]
+        self.fleet.write_text(yaml.safe_dump({"defaults": defaults, "robots": robots}))
+
+    def up(self, *options: object, backend: str = "real", host: Sequence[str] = ()) -> Started:
+        files = (self.scenario, "--fleet", self.fleet, "--backend", backend)
+        return self._python(host, "rain_core", "up", *files, "--json", "--no-animation", *options)
+
+    def robots(self, task: str, seed: int = 0, host: Sequence[str] = ()) -> Journal:
+        journal = self._journal()
+        self._python(host, "lab.robots", task, seed, journal.path)
+        return journal
+
+    def witness(
+        self, robots: Sequence[str], namespace: str = "/", host: Sequence[str] = ()
+    ) -> Journal:
+        journal = self._journal()
+        self._python(host, "lab.witness", journal.path, namespace, *robots)
+        return journal
+
+    def until(self, condition: Callable[[], object], timeout: float = 90.0) -> float:
+        """The wall time at which `condition` holds. It fails early if a process has ended."""
+        deadline = time.monotonic() + timeout
+        while not condition():
+            ended = any(started.process.poll() is not None for started in self._started)
+            if (ended or time.monotonic() > deadline) and not condition():
+                logs = "".join(started.stderr for started in self._started)
+                raise RuntimeError(f"{'a process ended' if ended else 'timed out'}:\n{logs}")
+            time.sleep(0.1)
+        return time.time()
+
+    def _journal(self) -> Journal:
+        return Journal(self.folder / f"journal{len(self._started)}.jsonl")
+
+    def _python(self, host: Sequence[str], *arguments: object) -> Started:
+        command = (*host, *_IN_BENCHMARKS, sys.executable, "-m", *arguments)
+        started = Started(command, self.folder / f"process{len(self._started)}", self._domain)
+        self.callback(started.kill)
+        self._started.append(started)
+        return started
+
+
+def _scenario(task: str, layout: room.Room) -> dict[str, Any]:
+    common = {"task": task, "alpha": 1, "world": {"size": layout.size}}
+    if task == "mapping":
+        return common | {
+            "dt": 1.0,
+            "controls": {"linear": [0, 0.4], "angular": [0, 0.8, -0.8]},
+            "sensor": {"range": room.SENSOR_RANGE, "sigma_range": 2 * room.SCAN_NOISE},
+        }
+    return common | {
+        "dt": 0.5,
+        "controls": {"linear": [0.15, 0.4], "angular": [0, 1, -1]},
+        "sensor": {
+            "range": room.SENSOR_RANGE,
+            "fov_deg": room.CAMERA_FOV_DEG,
+            "sigma_range": room.RANGE_NOISE,
+            "sigma_bearing_deg": room.BEARING_NOISE_DEG,
+        },
+        "targets": [
+            {"name": name, "position": [round(place.real), round(place.imag)]}
+            for name, place in layout.targets(0).items()
+        ],
+        "planner": {"horizon": 8, "replan": 2, "budget": 500},
+    }

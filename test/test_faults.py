@@ -1,0 +1,158 @@
+"""Killed processes and a failing network, judged by what the MuJoCo robots truly do."""
+
+import signal
+import time
+from contextlib import ExitStack, contextmanager
+
+import numpy as np
+import psutil
+import pytest
+
+pytest.importorskip("rclpy")
+pytest.importorskip("mujoco")
+
+from lab import verdicts
+from lab.hosts import UnavailableError, linked_hosts
+from lab.room import ACCELERATION, COMMAND_TIMEOUT, SPEED
+from lab.trial import Trial
+
+ROBOTS = "abc"
+STOPPING = COMMAND_TIMEOUT + SPEED / ACCELERATION + 0.3
+
+
+class Watch:
+    """`truth` comes from the robots, and `heard` from beside the planner."""
+
+    def __init__(self, trial, truth, heard):
+        self.until, self.truth, self.heard = trial.until, truth, heard
+
+    def driving(self, robots=ROBOTS, metres=0.3):
+        """Waits until each robot has driven that far from now on."""
+        since = time.time()
+
+        def far_enough():
+            samples = self.truth.between("truth", since)
+            return samples and min(map(verdicts.distances(samples).get, robots)) > metres
+
+        self.until(far_enough)
+
+    def plans_end(self):
+        return max(map(verdicts.end_of, self.heard["leg"]))
+
+    def standing(self, due, robots=ROBOTS):
+        """Checks that the robots stand for a second, once they have had the time to stop."""
+        self.until(lambda: self.truth["truth"][-1].at > due() + STOPPING + 1)
+        samples = self.truth.between("truth", due() + STOPPING)
+        assert np.abs([sample.twists[robot] for sample in samples for robot in robots]).max() < 0.01
+
+    def next(self, kind, condition=lambda event: True):
+        since = time.time()
+        self.until(lambda: any(map(condition, self.heard.between(kind, since))))
+        return next(filter(condition, self.heard.between(kind, since)))
+
+    def check_safety(self):
+        assert self.truth["truth"][-1].contacts == 0
+        assert verdicts.driven_without_plan(self.truth, self.heard) == []
+
+
+@contextmanager
+def killed(run, name):
+    """The node stays dead inside the block, because its starter is held until then."""
+    node = run.node(name)
+    run.process.send_signal(signal.SIGSTOP)
+    node.kill()
+    yield time.time()
+    assert node.status() == psutil.STATUS_ZOMBIE
+    run.process.send_signal(signal.SIGCONT)
+
+
+def test_the_mission_outlives_each_killed_node(tmp_path):
+    with Trial(tmp_path, 73) as trial:
+        trial.prepare("mapping", steps=1000, planner={"horizon": 3})
+        watch = Watch(trial, trial.robots("mapping"), trial.witness(ROBOTS))
+        run, heard = trial.up(), watch.heard
+        watch.driving()
+
+        with killed(run, "planner"):
+            watch.standing(watch.plans_end)
+        watch.driving()
+
+        with killed(run, "b_follower") as when:
+            watch.standing(lambda: when, "b")
+            watch.next("plan", lambda plan: plan.robots == ["a", "c"])
+            watch.driving("ac")
+        watch.driving("b")
+
+        with killed(run, "estimator"):
+            watch.standing(watch.plans_end)
+            maps, team = list(heard["map"]), heard["team"][-1]
+        resumed = watch.next("map")
+        # The last checkpoint may be a step or two old. No robot sees that much from where it is.
+        assert resumed.known >= maps[-3].known > 1.3 * maps[2].known
+        later = watch.next("team")
+        assert later.stamp - team.stamp == pytest.approx(later.step - team.step, abs=1e-3)
+        watch.driving()
+        watch.next("map", lambda grid: grid.known > resumed.known)
+
+        watch.check_safety()
+        assert run.stderr.count("starting it again") == 3
+
+
+def in_time(journal, since):
+    """For each robot's plan, whether it first came before it was to start."""
+    legs = [leg for leg in reversed(journal["leg"]) if leg.controls and leg.stamp > since]
+    return list({(leg.robot, leg.stamp): leg.at < leg.stamp for leg in legs}.values())
+
+
+@pytest.fixture
+def hosts():
+    with ExitStack() as stack:
+        try:
+            yield linked_hosts(stack)
+        except UnavailableError as error:
+            pytest.skip(str(error))
+
+
+def test_the_mission_outlives_loss_and_a_partition(hosts, tmp_path):
+    central, field = (host.prefix for host in hosts)
+
+    def lose(percent):
+        for host in hosts:
+            host.lose(percent)
+        return time.time()
+
+    with Trial(tmp_path, 74) as trial:
+        trial.prepare("tracking", steps=1000)
+        truth, near = trial.robots("tracking", host=field), trial.witness(ROBOTS, host=field)
+        heard = trial.witness(ROBOTS, host=central)
+        trial.up("--nodes", "followers", host=field)
+        trial.up("--nodes", "planner,estimator", host=central)
+        watch = Watch(trial, truth, heard)
+        watch.driving()
+        trial.until(lambda: heard["pose"] and near["plan"])
+
+        since = lose(20)
+        end = trial.until(lambda: len(near.between("pose", since)) > 200)
+        watch.driving()
+        sent, came = ({pose.stamp for pose in side["pose"]} for side in (near, heard))
+        assert 0.65 < np.mean([stamp in came for stamp in sent if since < stamp < end]) < 0.92
+        for host in hosts:
+            total, dropped = host.packets()
+            assert 0.1 < dropped / total < 0.3
+        assert np.mean(in_time(near, since)) > 0.9
+        assert verdicts.rms(verdicts.path_errors(truth, heard)) < 0.075
+
+        since = lose(100)
+        watch.next("team", lambda team: team.absent == list(ROBOTS))
+        watch.standing(watch.plans_end)
+        # Long enough for DDS to give the other host up, so that it has to be discovered anew.
+        trial.until(lambda: time.time() > since + 22)
+        assert not heard.between("pose", since + 2)
+        assert not near.between("team", since + 2)
+        assert near.between("pose", since + 2)
+        watch.standing(watch.plans_end)
+
+        healed = lose(20)
+        watch.driving()
+        watch.next("belief", lambda belief: max(belief.seen.values()) > healed)
+        watch.check_safety()

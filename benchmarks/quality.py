@@ -35,10 +35,11 @@ def worst_cases(steps: int) -> None:
     for robots, targets, alpha in ROWS:
         ratios = []
         for seed in range(10):
-            problem = problem_of(tracking(seed, steps, robots=robots, targets=targets, alpha=alpha))
+            mission = tracking(seed, steps, robots=robots, targets=targets, alpha=alpha)
+            problem = problem_of(mission)
+            context = PlannerContext(rounds=mission.scenario.planner.rounds)
             teams = [
-                p(problem, alpha, PlannerContext()).trajectories
-                for p in (rtp, coordinate_descent, maximin)
+                p(problem, alpha, context).trajectories for p in (rtp, coordinate_descent, maximin)
             ]
             papers, *others = (worst_case(problem, team, alpha).value for team in teams)
             ratios.append(np.array([*others, _ceiling(problem, teams[-1], alpha)]) / papers)

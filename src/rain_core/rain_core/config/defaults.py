@@ -41,7 +41,12 @@ TASKS: dict[str, dict[str, Any]] = {
 
 # Without a replan period of its own, a preset replans when the horizon ends, as the paper does.
 PRESETS: dict[str, dict[str, dict[str, Any]]] = {
-    "paper": {task: {"planner": {"name": "rtp"}} for task in TASKS},
+    "paper": {
+        # Plans this rare leave maximin, if it is chosen, the time for more rounds.
+        "tracking": {"planner": {"name": "rtp", "rounds": 16}},
+        "mapping": {"planner": {"name": "rtp"}},
+        "surveillance": {"planner": {"name": "rtp"}},
+    },
     "best": {
         "tracking": {
             "planner": {

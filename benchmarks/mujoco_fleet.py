@@ -1,6 +1,7 @@
 """Tracking and mapping on three wheeled robots in MuJoCo, in real time."""
 
 import argparse
+import json
 import tempfile
 from pathlib import Path
 
@@ -33,7 +34,7 @@ def measure(task: str, seconds: int, seed: int, trial: Trial) -> None:
     errors = verdicts.path_errors(truth, heard)
     row(
         task,
-        heard["team"][-1].step,
+        json.loads(run.stdout)["steps"],
         truth["truth"][-1].contacts,
         f"{sum(verdicts.distances(truth['truth']).values()):.0f}",
         f"{verdicts.rms(errors):.3f}, {max(errors):.3f}",
@@ -51,11 +52,18 @@ def mapping_result(trace: Trace, folder: Path) -> str:
     mission = Mission(make_scenario(same))
     while not mission.done:
         mission.advance()
-    assert isinstance(trace.last_belief, Grid)
-    assert isinstance(mission.belief, Grid)
-    coverage, true_walls = verdicts.map_quality(trace.last_belief, layout)
-    ideal, _ = verdicts.map_quality(mission.belief, layout)
-    return f"Coverage {coverage:.0%} (`rain run`: {ideal:.0%}), true walls {true_walls:.0%}"
+    here, ideal = (
+        [verdicts.map_quality(grid, layout) for grid in run.beliefs() if isinstance(grid, Grid)]
+        for run in (trace, mission.recording.trace)
+    )
+    step, ideal_step = (
+        next((step for step, (coverage, _) in enumerate(run) if coverage >= 0.9), "none")
+        for run in (here, ideal)
+    )
+    return (
+        f"90% mapped at step {step} (`rain run`: {ideal_step}), {here[-1][0]:.0%} at the end; "
+        f"{here[-1][1]:.0%} of its walls are true"
+    )
 
 
 def main() -> None:

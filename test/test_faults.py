@@ -85,10 +85,10 @@ def test_the_mission_outlives_each_killed_node(tmp_path):
 
         with killed(run, "estimator"):
             watch.standing(watch.plans_end)
-            maps, team = list(heard["map"]), heard["team"][-1]
+            maps, team = [grid for grid in heard["map"] if grid.known], heard["team"][-1]
         resumed = watch.next("map")
         # The last checkpoint may be a step or two old. No robot sees that much from where it is.
-        assert resumed.known >= maps[-3].known > 1.3 * maps[2].known
+        assert resumed.known >= maps[-3].known > 1.3 * maps[0].known
         later = watch.next("team")
         assert later.stamp - team.stamp == pytest.approx(later.step - team.step, abs=1e-3)
         watch.driving()

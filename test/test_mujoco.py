@@ -61,8 +61,8 @@ def test_tracking(tmp_path):
 def test_mapping(tmp_path):
     truth, _, _ = finish("mapping", 14, tmp_path)
     assert sum(verdicts.distances(truth["truth"]).values()) > 6
-    beliefs, layout = list(load_trace(tmp_path / "out").beliefs()), room.ROOMS["mapping"]
-    at_the_start, _ = verdicts.map_quality(beliefs[2], layout)
-    coverage, true_walls = verdicts.map_quality(beliefs[-1], layout)
-    assert coverage > 1.4 * at_the_start > 0
+    maps = [grid for grid in load_trace(tmp_path / "out").beliefs() if grid.free.any()]
+    at_the_start, _ = verdicts.map_quality(maps[0], room.ROOMS["mapping"])
+    coverage, true_walls = verdicts.map_quality(maps[-1], room.ROOMS["mapping"])
+    assert coverage > 1.4 * at_the_start
     assert true_walls > 0.8

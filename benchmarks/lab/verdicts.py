@@ -27,7 +27,7 @@ def path_errors(truth: Journal, heard: Journal) -> list[float]:
 
 def unplanned_share(truth: Journal, heard: Journal) -> float:
     """Of the robots' time from the first plan's start to the last one's, that without a plan."""
-    first, last = heard["plan"][0].stamp, heard["plan"][-1].stamp
+    first, *_, last = (leg.stamp for leg in heard["leg"] if leg.controls)
     idle = [
         not leg or sample.at > end_of(leg)
         for sample, _, leg in _in_force(truth, heard)
@@ -80,7 +80,8 @@ def map_quality(grid: Grid, room: Room) -> tuple[float, float]:
     for box in room.boxes:
         nearest = places.clip(box[:2], box[2:])
         clearance = np.minimum(clearance, np.linalg.norm(places - nearest, axis=-1))
-    return float(grid.free[clearance > 0].mean()), float((clearance[grid.cells > 65] < 0.2).mean())
+    walls = clearance[grid.cells > 65]
+    return float(grid.free[clearance > 0].mean()), float((walls < 0.2).sum() / max(len(walls), 1))
 
 
 def _in_force(

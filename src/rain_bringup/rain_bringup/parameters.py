@@ -8,9 +8,24 @@ import yaml
 
 from rain_bringup.nodes import FOLLOWERS, Process
 from rain_core.errors import InputError
+from rain_core.files.complaints import suggest
 from rain_core.files.documents import read_yaml
 
-_ROLES = ("planner", "estimator", "attacker", "recorder", "markers", "simulator", "adapter")
+PARAMETERS = {
+    "planner": ("scenario", "alpha", "planner", "lead_time"),
+    "estimator": (
+        *("scenario", "pose_timeout", "sensor_timeout", "attacker_timeout"),
+        *("window", "latency", "start_timeout"),
+    ),
+    "attacker": ("scenario",),
+    "recorder": ("scenario", "out", "overwrite", "animation", "json"),
+    "markers": ("scenario", "rate"),
+    "simulator": ("scenario", "rate", "odometry_rate", "sensor_rate"),
+    "adapter": ("scenario",),
+    "follower": ("rate", "gain", "require_scan", "pose_timeout", "scan_timeout"),
+}
+"""What each kind of node declares. ROS would pass over any other name in silence."""
+COMMON = ("fleet", "checkpoints", "use_sim_time", "start_type_description_service")
 _KEY = "ros__parameters"
 
 Sections = list[tuple[str, dict[str, Any]]]
@@ -21,19 +36,30 @@ def read_parameters(path: Path, robots: Collection[str]) -> Sections:
 
     Namespaces in it are dropped, since ROS would ignore the file without a word once they differ.
     """
-    general = ("**", "*", "follower", FOLLOWERS)
-    names = [*general, *_ROLES, *(f"{robot}_follower".lower() for robot in robots)]
+    anywhere = [name for names in PARAMETERS.values() for name in names]
+    followers = (FOLLOWERS, *(f"{robot}_follower".lower() for robot in robots))
+    declared = {
+        **dict.fromkeys(("**", "*"), anywhere),
+        **PARAMETERS,
+        **dict.fromkeys(followers, PARAMETERS["follower"]),
+    }
 
     def sections(key: str, data: Any) -> Sections:
         if not isinstance(data, dict) or not isinstance(data.get(_KEY, {}), dict):
             raise InputError(f"{path}: {key}: expected a node's name, and under it {_KEY}")
         if _KEY not in data:
             return [found for inner, value in data.items() for found in sections(str(inner), value)]
-        if (name := key.rpartition("/")[2].lower()) not in names:
-            raise InputError(f"{path}: {key}: is no node; use {', '.join(_ROLES)} or follower")
+        if (name := key.rpartition("/")[2].lower()) not in declared:
+            raise InputError(f"{path}: {key}: is no node; {suggest(name, PARAMETERS)}")
+        known = [*declared[name], *COMMON]
+        for given in data[_KEY]:
+            if given not in known:
+                remedy = suggest(given, known)
+                raise InputError(f"{path}: {key}: {given}: unknown parameter; {remedy}")
         return [(name, data[_KEY])]
 
-    return sorted(sections("", read_yaml(path)), key=lambda section: names.index(section[0]))
+    order = list(declared)
+    return sorted(sections("", read_yaml(path)), key=lambda section: order.index(section[0]))
 
 
 def write_parameters(path: Path, process: Process, sections: Sections) -> None:

@@ -1,6 +1,7 @@
 """The node list, the choice of domain and namespace, and the shipped configuration."""
 
 import socket
+from collections import defaultdict
 from contextlib import ExitStack
 from pathlib import Path
 from xml.etree import ElementTree as ET
@@ -10,12 +11,13 @@ import yaml
 
 pytest.importorskip("rclpy")
 
+from rain_attack_sim import attacker, simulator
 from rain_bringup import markers, recorder
 from rain_bringup.deployment import prepare
 from rain_bringup.endings import Referee
 from rain_bringup.isolation import claim_place
 from rain_bringup.nodes import Ending, Options, Process, node_list
-from rain_bringup.parameters import read_parameters, write_parameters
+from rain_bringup.parameters import COMMON, PARAMETERS, read_parameters, write_parameters
 from rain_bringup.rviz import rviz_process
 from rain_core.config.loading import read_scenario
 from rain_core.errors import InputError
@@ -110,6 +112,37 @@ def test_parameters_reach_their_nodes_in_any_namespace(tmp_path):
     assert values == {"fleet": "1e3", "gain": 3, "rate": 10.0}
     with pytest.raises(InputError, match="r1_follower: is no node"):
         read_parameters(given, ["r0"])
+
+
+@pytest.mark.parametrize(
+    ("section", "name", "remedy"),
+    [
+        ("/**", "require_scans", "did you mean 'require_scan'"),
+        ("planner", "gain", "use one of scenario, alpha"),
+    ],
+)
+def test_an_unknown_parameter_is_refused(section, name, remedy, tmp_path):
+    path = tmp_path / "given.yaml"
+    path.write_text(yaml.safe_dump({section: {"ros__parameters": {name: 1}}}))
+    with pytest.raises(InputError, match=f"{name}: unknown parameter; {remedy}"):
+        read_parameters(path, [])
+
+
+def test_the_listed_parameters_are_those_that_the_nodes_declare():
+    declared = defaultdict(set)
+    for mode in ({}, {"fleet": FLEET}):
+        with bench(26, scenario=CONFIG / "turtlebot_mapping.yaml", **mode) as ros:
+            for module in (planner, recorder, markers, attacker, simulator):
+                ros.add(module.make_node())
+            ros.add(estimator.make_node("mapping"))
+            ros.add(follower.follow("tb1"))
+            for node in ros.nodes:
+                names = node.list_parameters([], 0).names
+                assert all(node.describe_parameter(n).description for n in {*names} - {*COMMON})
+                declared[node.get_name().removeprefix("tb1_")].update(names)
+    assert declared == {
+        role: {*names, *COMMON} for role, names in PARAMETERS.items() if role != "adapter"
+    }
 
 
 def test_restarts_end_somewhere():

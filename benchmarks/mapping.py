@@ -1,6 +1,6 @@
-"""Occupancy mapping: coverage, the three planners under attack, and growth with the map's area.
+"""Occupancy mapping: coverage, and growth with the map's area.
 
-Run `python benchmarks/mapping.py --help`. Each study prints the rows of a table.
+Run `python benchmarks/mapping.py --help`. Each study prints a Markdown table.
 """
 
 import math
@@ -8,32 +8,25 @@ import resource
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import replace
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
 import typer
-from scipy import stats
 
+from common import FIRST_SEED, heading, row
 from rain_core.config.loading import read_scenario
 from rain_core.maps.drawn import room
 from rain_core.maps.nav2 import save_map
 from rain_core.mission.loop import Mission
-from rain_core.tasks.mapping.task import MappingTask
 
-FIRST_SEED = 1000
-BUILT_IN = ("mapping-squares", "mapping-corridor")
 app = typer.Typer(help=__doc__, add_completion=False)
 
 
-def fly(name: str, settings: dict[str, Any], prior: float | None = None) -> dict[str, float]:
+def fly(name: str, settings: dict[str, Any]) -> dict[str, float]:
     """One mission's metrics, with the processor time of its steps that plan."""
     mission = Mission(read_scenario(name, settings))
-    assert isinstance(mission.task, MappingTask)
-    if prior is not None:
-        mission.task.objective = replace(mission.task.objective, prior=prior)
     mission.planner.warm_up()
     spent = []
     while not mission.done:
@@ -46,23 +39,15 @@ def fly(name: str, settings: dict[str, Any], prior: float | None = None) -> dict
     return {
         **{key: value or 0.0 for key, value in mission.recording.metrics().items()},
         "covered_at": float(covered[0]) if len(covered) else math.inf,
-        "mean_entropy": float(series["map_entropy"].mean()),
         "cpu": float(np.median(spent)),
         "megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
     }
 
 
-def fly_seeds(
-    name: str, settings: dict[str, Any], seeds: int, prior: float | None = None
-) -> dict[str, Any]:
+def fly_seeds(name: str, settings: dict[str, Any], seeds: int) -> dict[str, Any]:
     """Each figure as an array over the seeds."""
-    runs = [fly(name, {**settings, "seed": FIRST_SEED + k}, prior) for k in range(seeds)]
+    runs = [fly(name, {**settings, "seed": FIRST_SEED + k}) for k in range(seeds)]
     return {key: np.array([run[key] for run in runs]) for key in runs[0]}
-
-
-def row(*cells: object) -> None:
-    """Print one row of a table."""
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
 def timing(runs: dict[str, Any]) -> str:
@@ -77,14 +62,13 @@ def coverage(
     seeds: int = 10,
     replan: int = 4,
     nav2_map: Annotated[Path | None, typer.Option(help="Explore this with a 5 m sensor.")] = None,
-    prior: Annotated[float | None, typer.Option(help="An unknown cell's occupancy.")] = None,
 ) -> None:
     """Coverage by six robots under RTP, with no attack."""
     settings: dict[str, Any] = {"attacker.name": "none", "planner.replan": replan}
     if nav2_map:
         settings |= {"world.map": str(nav2_map), "sensor.range": 5, "steps": 2000}
-    runs = fly_seeds(scenario, settings, seeds, prior)
-    row("Seed", "Coverage", "95% at step", "Steps", "Collisions")
+    runs = fly_seeds(scenario, settings, seeds)
+    heading("Seed", "Coverage", "95% at step", "Steps", "Collisions")
     for k in range(seeds):
         counts = (f"{runs[key][k]:.0f}" for key in ("covered_at", "steps", "collisions"))
         row(FIRST_SEED + k, f"{runs['coverage'][k]:.1%}", *counts)
@@ -92,28 +76,9 @@ def coverage(
 
 
 @app.command()
-def planners(seeds: int = 10, attacker: str = "greedy") -> None:
-    """The planners at the paper's settings, with paired 95% intervals against the baseline."""
-    row("Map", "Planner", "Final bits", "Mean bits", "Coverage", "Collisions", "Plan s")
-    for name in BUILT_IN:
-        baseline = None
-        for planner in ("coordinate-descent", "rtp", "maximin"):
-            runs = fly_seeds(name, {"planner.name": planner, "attacker.name": attacker}, seeds)
-            baseline = baseline or runs
-            entropies = []
-            for key in ("map_entropy", "mean_entropy"):
-                gaps = runs[key] - baseline[key]
-                margin = stats.t.ppf(0.975, seeds - 1) * stats.sem(gaps)
-                paired = "" if runs is baseline else f" ({gaps.mean():+.0f} ± {margin:.0f})"
-                entropies.append(f"{runs[key].mean():.0f}{paired}")
-            covered = f"{runs['coverage'].mean():.1%}"
-            row(name, planner, *entropies, covered, int(runs["collisions"].sum()), timing(runs))
-
-
-@app.command()
 def area() -> None:
     """The paper's mission in the squares' pattern, spread over 1, 10 and 100 times the area."""
-    row("Map", "Cells", "Plan s", "Peak MB")
+    heading("Map", "Cells", "Plan s", "Peak MB")
     with tempfile.TemporaryDirectory() as folder:
         for width, height in ((16, 16), (64, 40), (160, 160)):
             xs, ys = np.arange(2.5, width - 3, 4.5), np.arange(2.5, height - 3, 4.5)
@@ -123,7 +88,7 @@ def area() -> None:
             # A fresh process, so that its peak memory is this mission's alone.
             with ProcessPoolExecutor(1, get_context("spawn")) as pool:
                 settings = {"world.map": str(path), "seed": FIRST_SEED}
-                run = pool.submit(fly, BUILT_IN[0], settings).result()
+                run = pool.submit(fly, "mapping-squares", settings).result()
             row(f"{width} × {height} m", grid.cells.size, timing(run), f"{run['megabytes']:.0f}")
 
 

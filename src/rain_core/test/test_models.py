@@ -8,7 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
-from rain_core.maps.terrain import in_sight, is_open, open_terrain, wall_distance, walled_terrain
+from rain_core.maps.rays import in_sight
+from rain_core.maps.terrain import is_open, open_terrain, wall_distance, walled_terrain
 from rain_core.models.collision import arc_collides, arc_is_free
 from rain_core.models.motion import drive, rollout, snap_yaw, wrap
 from rain_core.models.robot import Sensor

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rain_core.arrays import Floats, Ints, kernel
-from rain_core.maps.terrain import Terrain, in_sight
+from rain_core.maps.rays import in_sight
+from rain_core.maps.terrain import Terrain
 from rain_core.models.sensing import View, in_view
 from rain_core.models.targets import draw_noise, move_targets
 

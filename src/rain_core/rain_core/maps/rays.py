@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from rain_core.arrays import hot_kernel
 from rain_core.maps.grid import Grid
-from rain_core.maps.terrain import Terrain, open_terrain, to_local
+from rain_core.maps.terrain import WALL, Terrain, cell_at, open_terrain, to_local
 
 
 class Ray(NamedTuple):
@@ -50,3 +50,37 @@ def next_cell(ray: Ray, row: int, column: int) -> tuple[int, int, float]:
     if to_column < to_row:
         return row, column + (1 if du > 0.0 else -1), to_column
     return row + (1 if dv > 0.0 else -1), column, to_row
+
+
+@hot_kernel
+def cast_ray(terrain: Terrain, x: float, y: float, dx: float, dy: float, reach: float) -> float:
+    """How far the unit direction (dx, dy) runs before it enters a wall cell or leaves the map.
+
+    Infinite if that is beyond `reach`, or if the arena is open.
+    """
+    if terrain.clearance.size == 0:
+        return math.inf
+    row, column = cell_at(terrain, x, y)
+    if terrain.clearance[row, column] > reach:
+        return math.inf
+    ray = aim(terrain, x, y, dx, dy)
+    rows, columns = terrain.clearance.shape
+    travelled = 0.0
+    while travelled <= reach:
+        if not (0 <= row < rows and 0 <= column < columns):
+            return travelled
+        if terrain.clearance[row, column] == WALL:
+            return travelled
+        row, column, travelled = next_cell(ray, row, column)
+    return math.inf
+
+
+@hot_kernel
+def in_sight(terrain: Terrain, x: float, y: float, to_x: float, to_y: float) -> bool:
+    """Whether no wall stands between two points."""
+    if terrain.clearance.size == 0:
+        return True
+    length = math.sqrt((to_x - x) ** 2 + (to_y - y) ** 2)
+    if length == 0.0:
+        return True
+    return cast_ray(terrain, x, y, (to_x - x) / length, (to_y - y) / length, length) >= length

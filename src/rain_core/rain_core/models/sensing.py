@@ -4,7 +4,8 @@ import math
 from typing import NamedTuple
 
 from rain_core.arrays import hot_kernel
-from rain_core.maps.terrain import Terrain, in_sight
+from rain_core.maps.rays import in_sight
+from rain_core.maps.terrain import Terrain
 from rain_core.models.covariance import NOTHING, Symmetric
 from rain_core.models.robot import Sensor
 

@@ -3,7 +3,8 @@
 import numpy as np
 
 from rain_core.arrays import Floats, hot_kernel, kernel
-from rain_core.maps.terrain import Terrain, from_local, in_sight, is_open, to_local
+from rain_core.maps.rays import in_sight
+from rain_core.maps.terrain import Terrain, from_local, is_open, to_local
 
 
 def transition(dt: float) -> Floats:

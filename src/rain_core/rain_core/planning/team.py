@@ -20,7 +20,7 @@ class TeamPlan:
 class PlannerContext:
     rng: np.random.Generator = field(default_factory=lambda: np.random.default_rng(0))
     rounds: int = 4
-    """How often an improving planner may replan each robot."""
+    """How often an improving planner may shake its plan out of a local optimum."""
     options: Mapping[str, Any] = field(default_factory=dict)
     """The scenario's `planner.options`, for planners of your own."""
 

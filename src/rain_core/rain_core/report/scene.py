@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rain_core.arrays import Floats, kernel
-from rain_core.maps.terrain import Terrain, cast_ray, from_local
+from rain_core.maps.rays import cast_ray
+from rain_core.maps.terrain import Terrain, from_local
 from rain_core.mission.plan_report import PlanReport
 from rain_core.mission.trace import Frame
 from rain_core.models.beliefs import Belief, TargetBelief

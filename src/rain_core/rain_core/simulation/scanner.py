@@ -6,7 +6,8 @@ import numpy as np
 
 from rain_core.arrays import Floats, kernel
 from rain_core.config.streams import random_stream
-from rain_core.maps.terrain import Terrain, cast_ray
+from rain_core.maps.rays import cast_ray
+from rain_core.maps.terrain import Terrain
 from rain_core.models.beams import beam_angles, beam_layout
 from rain_core.models.observations import Scan
 from rain_core.models.robot import Robot

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rain_core.arrays import Floats, Ints, hot_kernel, kernel
-from rain_core.maps.terrain import Terrain, in_sight, to_local
+from rain_core.maps.rays import in_sight
+from rain_core.maps.terrain import Terrain, to_local
 from rain_core.models.covariance import NOTHING, Process, Symmetric, is_informative
 from rain_core.models.sensing import (
     SOFT_EDGE,

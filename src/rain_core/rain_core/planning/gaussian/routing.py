@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rain_core.arrays import Bools, Floats, kernel
+from rain_core.maps.rays import in_sight
 from rain_core.maps.routes import route_distances
-from rain_core.maps.terrain import Terrain, from_local, in_sight
+from rain_core.maps.terrain import Terrain, from_local
 from rain_core.models.sensing import View
 from rain_core.planning.gaussian.forecast import Forecast, Routes, flat_range
 

@@ -25,6 +25,8 @@ def find_plugin(name: str, group: str, built_in: Mapping[str, _Plugin]) -> _Plug
         hint = f"did you mean {near[0]!r}? " if near else ""
         choices = ", ".join([*known, "module:name or file.py:name"])
         raise InputError(f"unknown name {name!r}; {hint}use {choices}")
+    if where.endswith(".py") and not Path(where).is_file():
+        raise InputError(f"{where}: no such file; check the path")
     try:
         names = _names_in(where)
     except Exception as error:

@@ -114,10 +114,31 @@ def test_a_failing_plugin_keeps_the_results_so_far(rain, tiny):
     assert json.loads(Path("out/metrics.json").read_text())["steps"] == 2
 
 
-def test_a_plan_without_controls_exits_with_1(rain, tiny):
-    planner = misbehaving("import rain_core; return rain_core.TeamPlan({})")
-    code, _, err = rain("run", tiny, *planner)
-    assert (code, "r0 needs 2 finite controls" in err) == (1, True)
+@pytest.mark.parametrize(
+    ("role", "result", "message"),
+    [
+        ("planner", "TeamPlan({})", "r0 needs 2 finite controls"),
+        ("planner", "every(1)", "returned a dict; return TeamPlan"),
+        (
+            "planner",
+            "TeamPlan(every(-50))",
+            "r0 for up to 50 m/s and 0 rad/s; its controls",
+        ),
+        ("planner", "TeamPlan(every(2), bait=('r0',))", "are not the robots' indices"),
+        ("attacker", "None", "not up to 1 of the robots' indices"),
+        ("attacker", "[0, 1]", "not up to 1 of the robots' indices"),
+        ("attacker", "[3]", "not up to 1 of the robots' indices"),
+    ],
+)
+def test_a_plugins_wrong_result_is_explained(rain, tiny, role, result, message):
+    Path("wrong.py").write_text(
+        "from rain_core import TeamPlan\n"
+        "def answer(problem, *_):\n"
+        "    every = lambda v: {i: problem.trajectory(i, [(v, 0)] * 2) for i in range(3)}\n"
+        f"    return {result}\n"
+    )
+    code, _, err = rain("run", tiny, f"--{role}", "wrong.py:answer")
+    assert (code, message in err) == (1, True)
 
 
 def test_plan_as_json(rain):

@@ -13,8 +13,9 @@ from rain_core.attacks.attackers import ATTACKERS
 from rain_core.attacks.worst_case import worst_case
 from rain_core.config.scenario import Scenario
 from rain_core.config.streams import random_stream
-from rain_core.errors import InputError, RainError
+from rain_core.errors import InputError
 from rain_core.mission.plan_report import PlanReport
+from rain_core.mission.vetting import vetted_attack, vetted_controls
 from rain_core.models.beliefs import Belief
 from rain_core.planning.maximin import maximin
 from rain_core.planning.team import PlannerContext, TeamPlanner, coordinate_descent, rtp
@@ -127,7 +128,7 @@ class MissionPlanner(Agent):
         context = PlannerContext(rng, scenario.planner.rounds, scenario.planner.options)
         plan = self._plan(problem, alpha, context)
         seconds = clock.perf_counter() - started
-        controls = self._checked_controls(plan.trajectories, situation)
+        controls = vetted_controls(self.name, plan, situation)
         worst = worst_case(problem, plan.trajectories, alpha)
         self._empty_plans = self._empty_plans + 1 if problem.exhausted else 0
         names = tuple(robot.name for robot in situation.robots)
@@ -154,17 +155,6 @@ class MissionPlanner(Agent):
         done = max(round((time - self._last.time) / self._last.dt), 0)
         return dict(zip(self._last.robots, self._last.controls[:, done:], strict=True))
 
-    def _checked_controls(self, plans: Plans, situation: Situation) -> Floats:
-        """A user's planner must not be able to send robots nonsense."""
-        for index, robot in enumerate(situation.robots):
-            controls = plans[index].controls if index in plans else np.zeros(0)
-            if controls.shape != (situation.horizon, 2) or not np.isfinite(controls).all():
-                raise RainError(
-                    f"planner {self.name}: {robot.name} needs {situation.horizon} finite "
-                    "controls (v, w)"
-                )
-        return np.array([plans[index].controls for index in range(len(situation.robots))])
-
 
 class MissionAttacker(Agent):
     def __init__(self, task: Task) -> None:
@@ -179,9 +169,6 @@ class MissionAttacker(Agent):
         problem, plans = self.revisit(belief, report)
         alpha = min(self.alpha, problem.size)
         rng = random_stream(self.task.scenario.seed, "attacker", report.step)
-        attack = sorted(set(self._attack(problem, plans, alpha, rng)))
-        if len(attack) > alpha or not set(attack) <= set(plans):
-            raise RainError(
-                f"attacker {self.name}: {attack} is not up to {alpha} of the robots' indices"
-            )
+        attack = self._attack(problem, plans, alpha, rng)
+        attack = vetted_attack(self.name, attack, problem.size, alpha)
         return tuple(problem.situation.robots[robot].name for robot in attack)

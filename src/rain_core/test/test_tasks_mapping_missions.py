@@ -131,3 +131,12 @@ def test_entropy_is_in_bits_and_coverage_counts_free_cells():
 def test_what_cannot_work_is_refused_at_once(settings, message):
     with pytest.raises(InputError, match=message):
         Mission(read_scenario("mapping-squares", settings))
+
+
+def test_a_range_past_the_maps_diagonal_changes_nothing(mission):
+    near, far = (
+        mission(task="mapping", robots=2, sensor__range=metres, planner__horizon=2).plan()
+        for metres in (25, 100_000)
+    )
+    assert far.value == pytest.approx(near.value)
+    assert far.value > 0

@@ -40,7 +40,8 @@ class MappingTask(Task):
         self._world = read_world_map(scenario) or _empty_room(scenario)
         super().__init__(scenario, Site(scenario, self._world))
         self._check_team()
-        ranges = [robot.sensor.range for robot in self.site.robots]
+        diagonal = math.hypot(*self._world.size)
+        ranges = [min(robot.sensor.range, diagonal) for robot in self.site.robots]
         # A beam in unknown space is expected to run one sensor range. At the map's own prior of
         # one half it would stop within two cells, and a deep look would be worth no more.
         self.objective = Objective(

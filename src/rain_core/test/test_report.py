@@ -46,6 +46,12 @@ def test_a_view_is_the_sensors_sector_in_the_layer_of_its_state():
     assert area(live) == pytest.approx(math.pi * 10**2 * 94 / 360, rel=0.005)
 
 
+def test_a_maps_empty_margin_is_not_shown():
+    shown = stage(grid=room(40, 40, [(10, 0, 40, 40), (0, 20, 40, 40)])).border
+    assert shown.min(axis=0).tolist() == [0, 0]
+    assert shown.max(axis=0) == pytest.approx([10.8, 20.8], abs=0.01)
+
+
 def test_a_wall_clips_a_view():
     (view,) = stage(grid=room(20, 20, [(5, 0, 6, 20)])).scene(FRAME, None, None)["live_views"]
     assert area(view) == pytest.approx(3**2 * math.tan(math.radians(47)))

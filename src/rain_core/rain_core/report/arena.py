@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Polygon
+from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Affine2D
 from numpy.typing import NDArray
 
@@ -57,6 +58,7 @@ class ArenaView:
         self.artists: list[Artist] = []
         if trace.world_map is not None:
             self._add_map(axes, trace.world_map)
+            self._image.set_clip_path(border)
         self._layers: dict[str, PolyCollection] = {}
         for layer, style in STYLES.items():
             shapes = PolyCollection([], closed=False, linewidths=style.width, zorder=2)
@@ -65,10 +67,16 @@ class ArenaView:
                 shapes.set_clip_path(border)
             self._layers[layer] = shapes
         self.artists += [*self._layers.values(), border]
-        low, high = stage.border.min(axis=0) - stage.unit, stage.border.max(axis=0) + stage.unit
+        # Room for the symbol of a robot on the edge.
+        rim = 2 * stage.unit
+        low, high = stage.border.min(axis=0) - rim, stage.border.max(axis=0) + rim
         axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
         axes.spines[:].set_visible(False)
         axes.tick_params(length=0, labelsize=8, labelcolor="0.4")
+        for axis, span in zip((axes.xaxis, axes.yaxis), high - low, strict=True):
+            # Matplotlib would crowd the short side of a long arena.
+            bins = math.ceil(8 * span / max(high - low))
+            axis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 5, 10], min_n_ticks=1))
         axes.xaxis.set_major_formatter("{x:.8g} m")
         axes.yaxis.set_major_formatter("{x:.8g} m")
 

@@ -86,10 +86,11 @@ class Stage:
     def __init__(self, site: Site) -> None:
         self._site = site
         self._surveillance = site.scenario.task == "surveillance"
-        size = (site.terrain.width, site.terrain.height)
-        self.border = np.array([from_local(site.terrain, *at) for at in (_SQUARE + 1) / 2 * size])
-        """The arena's outline."""
-        self.unit = max(size) / 75
+        corner, size = _used_part(site)
+        outline = corner + (_SQUARE + 1) / 2 * size
+        self.border = np.array([from_local(site.terrain, *at) for at in outline])
+        """The outline of the part of the arena that is shown."""
+        self.unit = float(size.max()) / 75
         """The size of a symbol in m, which stays legible in an arena of any size."""
 
     def scene(self, frame: Frame, belief: Belief | None, plan: PlanReport | None) -> Scene:
@@ -151,6 +152,18 @@ class Stage:
 
     def _symbol(self, outline: Floats, at: Floats, size: float) -> Shape:
         return Shape(at[:2] + size * self.unit * outline, at[:2])
+
+
+def _used_part(site: Site) -> tuple[Floats, Floats]:
+    """Its corner and size along the arena's axes. Saved maps often have wide unknown margins."""
+    whole, grid = np.array([site.terrain.width, site.terrain.height]), site.grid
+    if grid is None or not all(site.terrain_for(robot).has_walls for robot in site.robots):
+        return np.zeros(2), whole
+    used = np.array([np.flatnonzero(grid.free.any(axis=axis))[[0, -1]] for axis in (0, 1)])
+    low, high = (used + np.array([0, 1])).T * grid.resolution
+    rim = 0.04 * (high - low).max()
+    corner = np.maximum(low - rim, 0.0)
+    return corner, np.minimum(high + rim, whole) - corner
 
 
 def _paths(plan: PlanReport, time: float) -> Iterator[tuple[str, Shape]]:

@@ -45,10 +45,8 @@ def draw_summary(trace: Trace) -> bytes:
         for name, colour in zip(names, (BLUE, AMBER), strict=False):
             axes.plot(steps, series[name], color=colour, lw=1.3, marker=marker, label=names[name])
         if np.isnan(series[first]).all():
-            axes.set_yticks([])
-            axes.text(
-                0.5, 0.5, "no ground truth", ha="center", color="0.5", transform=axes.transAxes
-            )
+            no_targets = "entropy" in series and np.isnan(series["entropy"]).all()
+            _mark_empty(axes, "no target was seen" if no_targets else "no ground truth")
         elif len(names) > 1:
             axes.set_ylim(bottom=0)
             _legend(axes, list(axes.lines))
@@ -89,11 +87,11 @@ def _draw_values(axes: Axes, trace: Trace) -> None:
     lines = (
         ("no attack", INK, [plan.value for plan in plans]),
         (worst, RED, [plan.worst_value for plan in plans]),
-    )
+    )[: 2 if any(plan.worst_attack for plan in plans) else 1]
     for name, colour, values in lines:
         axes.plot(steps, values, color=colour, lw=1.3, marker=marker, label=name)
+    _legend(axes, list(axes.lines))
     axes.axhline(0, color="0.7", lw=0.5)
-    _legend(axes, axes.lines[:2])
 
 
 def _draw_attacks(axes: Axes, trace: Trace, steps: Floats) -> None:
@@ -106,6 +104,9 @@ def _draw_attacks(axes: Axes, trace: Trace, steps: Floats) -> None:
     starts = np.searchsorted(steps, [plan.step for plan in trace.plans], side="right").tolist()
     for plan, start, end in zip(trace.plans, starts, [*starts[1:], len(steps)], strict=False):
         marks[[name in plan.bait for name in names], 1:3, start:end] = 2
+    if not marks.any():
+        _mark_empty(axes, "none")
+        return
     axes.imshow(
         marks.reshape(-1, len(steps)),
         cmap=ListedColormap([(1, 1, 1, 0), (*RED, 1), (*AMBER, 1)]),
@@ -117,9 +118,18 @@ def _draw_attacks(axes: Axes, trace: Trace, steps: Floats) -> None:
         zorder=2,
     )
     shown = range(0, len(names), (len(names) - 1) // _MOST_NAMES + 1)
-    axes.set_yticks(shown, [names[index][-16:] for index in shown])
+    axes.set_yticks(shown, [_shortened(names[index]) for index in shown])
     bait = [Patch(color=AMBER, label="bait")] if any(plan.bait for plan in trace.plans) else []
     _legend(axes, [Patch(color=RED, label="attacked"), *bait])
+
+
+def _shortened(name: str) -> str:
+    return name if len(name) <= 16 else f"{name[:8]}…{name[-7:]}"
+
+
+def _mark_empty(axes: Axes, why: str) -> None:
+    axes.set_yticks([])
+    axes.text(0.5, 0.5, why, ha="center", color="0.5", transform=axes.transAxes)
 
 
 def _legend(axes: Axes, handles: list[Line2D] | list[Patch]) -> None:

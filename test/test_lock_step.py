@@ -65,7 +65,7 @@ def test_a_finished_map_ends_the_mission(scenario_file, same_as_in_process, caps
         run_nodes(ros, ORDERS["downstream"])
     printed = capsys.readouterr()
     assert same_as_in_process(json.loads(printed.out), path).plans[-1].finished
-    assert "Nothing is left to explore" in printed.err
+    assert "Nothing unexplored is within" in printed.err
 
 
 def test_topics_show_the_mission(scenario_file, same_as_in_process, capsys):

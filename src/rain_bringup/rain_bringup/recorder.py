@@ -15,7 +15,7 @@ from rain_core.errors import InputError
 from rain_core.files.storage import prepare_output
 from rain_core.mission.recording import Recording
 from rain_core.mission.trace_file import load_trace, save_trace
-from rain_core.report.console import note, print_metrics, progress_bar
+from rain_core.report.console import note, note_early_end, print_metrics, progress_bar
 from rain_core.report.results import save_results
 from rain_ros import topics
 from rain_ros.mission import MissionNode, Moment, PlanFeed, TruthFeed, follow_steps
@@ -116,9 +116,7 @@ class Recorder:
         reached = trace.frames[-1].step if trace.frames else 0
         # Print before the pictures, which take seconds; save even if the terminal is gone.
         try:
-            if reached < steps:
-                cause = "Nothing is left to explore" if self._node.done else "Interrupted"
-                note(f"{cause} after {reached} of {steps} steps.")
+            note_early_end(reached, steps, finished=self._node.done)
             print_metrics(metrics, as_json=self._as_json)
         finally:
             if self._out is not None:

@@ -55,6 +55,11 @@ def test_mistakes(fleet, first, second, message):
         fleet(first, second)
 
 
+def test_a_mistake_in_the_defaults_is_named_there(fleet):
+    with pytest.raises(InputError, match=r"fleet\.yaml: defaults\.limits\.linear: must be"):
+        fleet(defaults=DEFAULTS | {"limits": LIMITS | {"linear": -1}})
+
+
 def test_limits_and_radii_reach_the_planner(fleet):
     scenario = make_scenario({"task": "tracking", "controls": {"angular": [0, 1, -1]}})
     fitted, notes = fit_scenario(scenario, fleet({"radius": 0.4}, margin=0.1), "both")

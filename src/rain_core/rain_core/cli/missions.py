@@ -41,7 +41,7 @@ def run(
     Ctrl-C ends it early and keeps the results so far.
     """
     from rain_core.mission.loop import Mission
-    from rain_core.report.console import note, print_metrics, progress_bar
+    from rain_core.report.console import note, note_early_end, print_metrics, progress_bar
     from rain_core.report.results import keeping_results
 
     # What a plugin prints must not end up among the results.
@@ -55,9 +55,7 @@ def run(
             while not (mission.done or stop.exit_code):
                 mission.advance()
                 show(mission.step)
-    if mission.step < scenario.steps:
-        cause = "Nothing is left to explore" if mission.done else "Interrupted"
-        note(f"{cause} after {mission.step} of {scenario.steps} steps.")
+    note_early_end(mission.step, scenario.steps, finished=mission.done)
     print_metrics(mission.recording.metrics(), as_json=as_json)
     if out is not None:
         note(f"Results are in {out}")
@@ -127,8 +125,9 @@ def plan(
 ) -> None:
     """Make one plan from the initial state, and show its worst case."""
     from rain_core.mission.loop import Mission
+    from rain_core.report.console import spinner
 
-    with redirect_stdout(sys.stderr):
+    with redirect_stdout(sys.stderr), spinner("Planning; a first run compiles"):
         mission = Mission(scenario)
         made = mission.plan()
         data, text = made.as_json(), _describe(made)

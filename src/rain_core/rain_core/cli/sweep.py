@@ -122,23 +122,15 @@ def _run_the_rest(
 
 def _announce(findings: "Findings", page: Path, as_json: bool) -> None:
     from rain_core.experiments.experiment import describe
-    from rain_core.experiments.page import interval_text
     from rain_core.experiments.tables import summary_rows
     from rain_core.report.console import note
-    from rain_core.report.labels import label, number
 
     done, failed = len(findings.finished), findings.failed
     if as_json:
         counts = {"runs": findings.total, "finished": done, "failed": len(failed)}
         print(json.dumps({**counts, "report": str(page), "summary": summary_rows(findings)}))
     elif done:
-        metric, conditions = findings.metrics[0], findings.experiment.conditions
-        width = max(len(describe(condition.levels)) for condition in conditions)
-        print(f"{label(metric)}, with its 95% interval")
-        for condition in conditions:
-            mean = findings.mean(condition.levels, metric)
-            figures = f"{number(mean.mean):>8}  {interval_text(mean)}"
-            print(f"{describe(condition.levels):<{width}}  {figures}".rstrip())
+        _print_means(findings)
     for levels, seed, failure in failed[:_FAILURES_SHOWN]:
         note(f"Failed: {describe(levels)}, seed {seed}: {failure.message}")
     if done < findings.total:
@@ -147,3 +139,18 @@ def _announce(findings: "Findings", page: Path, as_json: bool) -> None:
             "sweep again to run the rest."
         )
     note(f"The report is {page}")
+
+
+def _print_means(findings: "Findings") -> None:
+    """The first metric, with a column per axis."""
+    from rain_core.experiments.page import interval_text
+    from rain_core.report.labels import label, number
+
+    metric, experiment = findings.metrics[0], findings.experiment
+    rows = [[*experiment.axes, label(metric), "95% interval" if len(experiment.seeds) > 1 else ""]]
+    for condition in experiment.conditions:
+        mean = findings.mean(condition.levels, metric)
+        rows.append([*map(str, condition.levels.values()), number(mean.mean), interval_text(mean)])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        print("  ".join(map(str.ljust, row, widths)).rstrip())

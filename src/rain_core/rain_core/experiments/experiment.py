@@ -129,7 +129,10 @@ def _expand(file: _ExperimentFile, path: Path, seeds: list[int], extra: _Overrid
             scenario = read_scenario(source, overrides)
             Mission(scenario)
         except InputError as error:
-            raise InputError(f"with {describe(levels)}: {error}") from None
+            # A built-in file holds no mistake, so naming it would mislead.
+            built_in = source in built_in_scenarios().values()
+            cause = str(error).removeprefix(f"{source}: " if built_in else "")
+            raise InputError(f"with {describe(levels)}: {cause}") from None
         conditions.append(Condition(levels, scenario, fingerprint(scenario)))
     names = {axis: list(levels) for axis, levels in axes.items()}
     return Experiment(

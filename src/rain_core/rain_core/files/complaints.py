@@ -21,6 +21,7 @@ _EXPECTED = {
     "float_type": "a number",
     "int_from_float": "a whole number",
     "int_parsing": "a whole number",
+    "int_parsing_size": "a smaller whole number",
     "int_type": "a whole number",
     "list_type": "a list",
     "model_attributes_type": "'key: value' entries",
@@ -106,6 +107,8 @@ def _wrong_type(rivals: list[_Fault]) -> str:
         return f"{cause}; write a decimal point, and no thousands separator"
     if expected == "text" and not isinstance(value, list | dict):
         return f"{cause}; put it in quotes"
+    if isinstance(value, str) and "name" in annotations.fields(rivals[0].kinds):
+        return f"{cause}; write {{name: {excerpt(value)}}}"
     return cause
 
 
@@ -113,6 +116,8 @@ def _cause(fault: _Fault) -> str:
     value, context = fault.error["input"], fault.error.get("ctx", {})
     if fault.type in _UNKNOWN_KEY:
         return f"unknown key; {suggest(fault.error['loc'][-1], annotations.fields(fault.kinds))}"
+    if fault.type == "missing" and isinstance(value, list | tuple):
+        return f"is missing, as {excerpt(value)} is too short; add it"
     if fault.type == "missing":
         return "is missing; add it"
     if fault.type == "literal_error":

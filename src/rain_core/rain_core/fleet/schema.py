@@ -118,11 +118,27 @@ class Fleet(Settings):
         return self
 
 
+class _Defaults(Settings):
+    """The defaults laid over `_SOME_ROBOT`, so that a mistake in them is named as theirs."""
+
+    defaults: Member
+
+
+_SOME_ROBOT = {
+    "name": "a",
+    "start": (0, 0, 0),
+    "radius": 1,
+    "limits": dict.fromkeys(Limits.model_fields, 1),
+    "cmd_vel_type": "Twist",
+}
+
+
 def read_fleet(path: Path) -> Fleet:
     """Read a fleet file, and lay each robot over its `defaults`."""
     data = read_yaml(path)
     defaults, robots = data.get("defaults"), data.get("robots")
     if isinstance(defaults, dict) and isinstance(robots, list):
+        validate(_Defaults, {"defaults": merge(_SOME_ROBOT, defaults)}, str(path))
         data["robots"] = [merge(defaults, r) if isinstance(r, dict) else r for r in robots]
     if isinstance(data.get("checkpoints"), str):
         data["checkpoints"] = str((path.parent / Path(data["checkpoints"]).expanduser()).resolve())

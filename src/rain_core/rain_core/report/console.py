@@ -3,7 +3,7 @@
 import json
 import sys
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 from rich.console import Console
 from rich.progress import (
@@ -36,6 +36,18 @@ def print_metrics(metrics: Mapping[str, float | None], *, as_json: bool = False)
 def note(message: str) -> None:
     """Tell the user something that is not a result."""
     print(message, file=sys.stderr, flush=True)
+
+
+def note_early_end(step: int, steps: int, *, finished: bool) -> None:
+    """Say why a mission ended before its last step, if it did."""
+    if step < steps:
+        cause = "Nothing unexplored is within the robots' reach" if finished else "Interrupted"
+        note(f"{cause} after {step} of {steps} steps.")
+
+
+def spinner(text: str) -> AbstractContextManager[object]:
+    """Shows on a terminal that work of unknown length is going on."""
+    return Console(stderr=True).status(text)
 
 
 @contextmanager

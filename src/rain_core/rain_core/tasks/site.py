@@ -102,7 +102,7 @@ class Site:
         outside = edge_distance(self.terrain, x, y) < 0
         where = "is outside the world" if outside else "is inside a wall or touches one"
         return self.scenario.mistake(
-            key, f"{name} at ({x:g}, {y:g}) {where}; move it to free space"
+            key, f"{name!r} starts at ({x:g}, {y:g}), which {where}; move it to free space"
         )
 
     def _place_robots(self) -> Floats:

@@ -39,10 +39,13 @@ class TrackingTask(GaussianTask):
         for name, track in tracks.items():
             for x, y in zip(track.xs, track.ys, strict=True):
                 if edge_distance(self.site.terrain, x, y) < 0:
+                    places = np.hstack([(each.xs, each.ys) for each in tracks.values()])
+                    (left, bottom), (right, top) = places.min(axis=1), places.max(axis=1)
                     raise scenario.mistake(
                         "tracks",
-                        f"{scenario.tracks}: {name} at ({x:g}, {y:g}) is outside the world; "
-                        "set world.size and world.origin to hold every track",
+                        f"{scenario.tracks}: target {name!r} at ({x:g}, {y:g}) is outside the "
+                        "world; set world.origin and world.size to hold all tracks, from "
+                        f"({left:g}, {bottom:g}) to ({right:g}, {top:g})",
                     )
         return RecordedWorld(scenario, self.terrains, tracks)
 

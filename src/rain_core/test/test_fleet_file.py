@@ -1,8 +1,10 @@
 """The fleet file, and what it does to a scenario."""
 
+import numpy as np
 import pytest
 import yaml
 
+from rain_core import plan
 from rain_core.config.loading import make_scenario
 from rain_core.errors import InputError
 from rain_core.fleet.fitting import fit_scenario, outrun_sensors, simulated
@@ -70,6 +72,14 @@ def test_limits_and_radii_reach_the_planner(fleet):
     assert notes == [
         "controls.linear is scaled from [1.0, 3.0] to [0.133, 0.4] for the limits of a, b."
     ]
+
+
+def test_plans_leave_room_for_the_body_at_an_open_arenas_edge(fleet):
+    corners = [{"name": "low", "position": [0, 0]}, {"name": "high", "position": [7, 4]}]
+    scenario = make_scenario({"world": {"size": [7, 4]}, "targets": corners, "alpha": 0, "dt": 2})
+    report = plan(fit_scenario(scenario, fleet(margin=0.3), "both")[0])
+    places = np.vstack([report.path(robot, 20)[:, :2] for robot in range(2)])
+    assert 0.2 + 0.3 - 1e-6 <= np.minimum(places, (7, 4) - places).min() < 0.6
 
 
 def test_a_sluggish_robot_gets_slower_plans(fleet):

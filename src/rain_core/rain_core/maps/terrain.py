@@ -35,6 +35,15 @@ class Terrain(NamedTuple):
     def without_walls(self) -> "Terrain":
         return self._replace(clearance=np.zeros((0, 0), np.float32))
 
+    def inset(self, metres: float) -> "Terrain":
+        """An open arena with its edge moved inwards."""
+        return self._replace(
+            width=self.width - 2 * metres,
+            height=self.height - 2 * metres,
+            x=self.x + metres * (self.cos - self.sin),
+            y=self.y + metres * (self.sin + self.cos),
+        )
+
 
 def open_terrain(width: float, height: float, x: float = 0.0, y: float = 0.0) -> Terrain:
     """An empty arena with its lower left corner at (x, y)."""

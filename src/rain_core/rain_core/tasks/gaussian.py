@@ -48,11 +48,14 @@ class GaussianTask(Task):
         grounds = {}
         for robot in self.site.robots:
             terrain = self.terrains[robot.name]
-            if terrain.has_walls and robot.radius not in routers:
-                routers[robot.radius] = Router(terrain, robot.radius)
-            grounds[robot.name] = Ground(
-                terrain, routers[robot.radius] if terrain.has_walls else None
-            )
+            if terrain.has_walls:
+                if robot.radius not in routers:
+                    routers[robot.radius] = Router(terrain, robot.radius)
+                grounds[robot.name] = Ground(terrain, routers[robot.radius])
+            else:
+                # Robots that are kept apart have bodies, and the edge may be a room's wall.
+                body = robot.radius if self.scenario.separation else 0.0
+                grounds[robot.name] = Ground(terrain.inset(body), None)
         return grounds
 
 

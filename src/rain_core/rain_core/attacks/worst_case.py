@@ -122,7 +122,7 @@ def swaps(alive: Bools) -> Bools:
 
 def _toggled(alive: Bools, robots: Ints) -> Bools:
     """One copy of `alive` for each of `robots`, with that robot flipped."""
-    cases = np.tile(alive, (len(robots), 1))
+    cases = alive[None].repeat(len(robots), axis=0)
     cases[np.arange(len(robots)), robots] ^= True
     return cases
 

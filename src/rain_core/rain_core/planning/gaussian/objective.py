@@ -40,6 +40,17 @@ def subset_key(looks: Looks, row: int, alive: Bools) -> np.uint64:
 
 
 @hot_kernel
+def _subset_keys(looks: Looks, row: int, alive: Bools, keys: Keys) -> None:
+    """The `subset_key` of every case. `alive[robot, case]` lets the inner loop vectorise."""
+    for case in range(len(keys)):
+        keys[case] = 0
+    for entry in range(looks.first[row], looks.first[row + 1]):
+        label, spared = looks.keys[entry], alive[looks.robots[entry]]
+        for case in range(len(keys)):
+            keys[case] ^= label if spared[case] else np.uint64(0)
+
+
+@hot_kernel
 def add_up(looks: Looks, row: int, alive: Bools, total: Floats) -> None:
     """Write the survivors' information on a hypothesis into `total[step]`."""
     for step in range(len(total)):
@@ -87,18 +98,23 @@ def subset_values(
     """J in nats for each row of `cases[case, robot]`."""
     values, information = np.zeros(len(cases)), np.empty((blind.shape[1], 6))
     mask = np.uint64(len(memo.keys) - 1)
+    alive, keys = np.ascontiguousarray(cases.T), np.empty(len(cases), np.uint64)
     for row in range(len(blind)):
         if looks.first[row] == looks.first[row + 1]:
             continue
+        _subset_keys(looks, row, alive, keys)
+        # Neighbouring cases mostly differ in robots that do not see this row.
+        key, term = np.uint64(0), 0.0
         for case in range(len(cases)):
-            key = subset_key(looks, row, cases[case])
-            if key != 0:
+            if keys[case] != key:
+                key = keys[case]
                 slot = key & mask
-                if memo.keys[slot] != key:
+                if key != 0 and memo.keys[slot] != key:
                     memo.keys[slot] = key
                     add_up(looks, row, cases[case], information)
                     memo.terms[slot] = _term(forecast, blind, row, information)
-                values[case] += memo.terms[slot]
+                term = memo.terms[slot] if key != 0 else 0.0
+            values[case] += term
     return values
 
 

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -42,6 +43,12 @@ def problem_of(mission: Mission) -> Problem:
 def timed(work: Callable[..., _Result], *arguments: Any) -> tuple[_Result, float]:
     started = time.perf_counter()
     return work(*arguments), time.perf_counter() - started
+
+
+def peak_megabytes() -> float:
+    """Of this process. `ru_maxrss` would include the peak of the one that started it."""
+    status = Path("/proc/self/status").read_text()
+    return int(status.partition("VmHWM:")[2].split()[0]) / 1024
 
 
 def geometric_mean(values: Iterable[float]) -> float:

@@ -4,7 +4,6 @@ Run `python benchmarks/mapping.py --help`. Each study prints a Markdown table.
 """
 
 import math
-import resource
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -15,7 +14,7 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from common import FIRST_SEED, heading, row
+from common import FIRST_SEED, heading, peak_megabytes, row
 from rain_core.config.loading import read_scenario
 from rain_core.maps.drawn import room
 from rain_core.maps.nav2 import save_map
@@ -40,7 +39,7 @@ def fly(name: str, settings: dict[str, Any]) -> dict[str, float]:
         **{key: value or 0.0 for key, value in mission.recording.metrics().items()},
         "covered_at": float(covered[0]) if len(covered) else math.inf,
         "cpu": float(np.median(spent)),
-        "megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
+        "megabytes": peak_megabytes(),
     }
 
 

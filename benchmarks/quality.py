@@ -1,4 +1,4 @@
-"""How good single tracking plans are: against a larger budget, and under the worst attack.
+"""How good tracking plans are: against a larger budget, under the worst attack, and when driven.
 
 Run `python benchmarks/quality.py`. It prints Markdown tables.
 """
@@ -6,20 +6,25 @@ Run `python benchmarks/quality.py`. It prints Markdown tables.
 import numpy as np
 
 from common import ROWS, geometric_mean, heading, problem_of, row, tracking
-from rain_core import PlannerContext, Plans, Problem, plan_in_turn, worst_case
+from rain_core import PlannerContext, Plans, Problem, TargetBelief, plan_in_turn, worst_case
 from rain_core.planning.maximin import maximin
 from rain_core.planning.team import coordinate_descent, plan_alone, rtp
 
+_LOST_METRES = 2.0
+
 
 def budget() -> None:
-    heading("Seed", "Robots alone", "Coordinate descent", "RTP")
-    table = []
-    for seed in range(5):
-        default = tracking(seed)
-        large = tracking(seed, planner__budget=100 * default.scenario.planner.budget)
-        table.append(np.divide(_values(problem_of(default)), _values(problem_of(large))))
-        row(seed, *table[-1])
-    row("Mean", *np.mean(table, axis=0))
+    """J as a share of what 100 times the default budget reaches: the mean, and the lowest."""
+    heading("Budget", "Robots alone", "Coordinate descent", "RTP")
+    default = tracking(0).scenario.planner.budget
+    values = {
+        budget: [_values(problem_of(tracking(seed, planner__budget=budget))) for seed in range(10)]
+        for budget in (default // 4, default, 4 * default, 100 * default)
+    }
+    reference = values.pop(100 * default)
+    for budget, reached in values.items():
+        shares = np.divide(reached, reference).T
+        row(budget, *(f"{column.mean():.1%} ({column.min():.1%})" for column in shares))
 
 
 def _values(problem: Problem) -> list[float]:
@@ -66,7 +71,26 @@ def _ceiling(problem: Problem, team: Plans, alpha: int) -> float:
     return best
 
 
+def errors() -> None:
+    """Where the error of the paper's mission comes from, under RTP."""
+    heading("Attacker, alpha", "Mean RMSE", "Median error", "Time lost", "Its share of error²")
+    for attacker, alpha in (("none", 0), ("none", 2), ("greedy", 2), ("greedy", 4)):
+        runs = [tracking(seed, 500, alpha=alpha, attacker__name=attacker) for seed in range(5)]
+        misses = np.array(
+            [
+                np.linalg.norm(belief.means[:, :2] - frame.truth.positions, axis=1)
+                for trace in (run.recording.trace for run in runs)
+                for frame, belief in zip(trace.frames, trace.beliefs(), strict=True)
+                if frame.step and isinstance(belief, TargetBelief)
+            ]
+        )
+        squares, lost = misses**2, misses > _LOST_METRES
+        shares = f"{lost.mean():.1%}", f"{squares[lost].sum() / squares.sum():.0%}"
+        row(f"{attacker}, {alpha}", np.sqrt(squares.mean(1)).mean(), np.median(misses), *shares)
+
+
 if __name__ == "__main__":
+    errors()
     budget()
     worst_cases(0)
     worst_cases(100)

@@ -4,14 +4,22 @@ Run `python benchmarks/speed.py` on an idle machine. It prints Markdown tables.
 """
 
 import math
-import resource
 from concurrent.futures import ProcessPoolExecutor
 from importlib.util import find_spec
 from multiprocessing import get_context
 
 import numpy as np
 
-from common import FIRST_SEED, heading, problem_of, row, same_density, timed, tracking
+from common import (
+    FIRST_SEED,
+    heading,
+    peak_megabytes,
+    problem_of,
+    row,
+    same_density,
+    timed,
+    tracking,
+)
 from rain_core import PlannerContext, load_scenario, plan, worst_case
 from rain_core.arrays import Floats, kernel
 from rain_core.models.covariance import Process, determinant, load, predict, update
@@ -42,23 +50,21 @@ def plans() -> None:
         row(name, float(np.median(seconds)), max(seconds))
 
 
-def _at_size(robots: int) -> tuple[float, float, float, bool, float]:
-    papers, ours = (
-        tracking(0, alpha=robots // 5, planner__name=name, **same_density(robots)).plan()
-        for name in ("rtp", "maximin")
+def _at_size(robots: int) -> list[object]:
+    """Medians over three seeds."""
+    team = {"alpha": robots // 5, **same_density(robots)}
+    papers, ours, defaults = (
+        [tracking(seed, planner__name=name, preset=preset, **team).plan() for seed in range(3)]
+        for name, preset in (("rtp", "paper"), ("maximin", "paper"), ("maximin", "best"))
     )
-    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    return (
-        papers.seconds,
-        ours.seconds,
-        ours.worst_value / papers.worst_value,
-        ours.exact,
-        megabytes,
-    )
+    seconds = [np.median([made.seconds for made in each]) for each in (papers, ours, defaults)]
+    gains = [one.worst_value / other.worst_value for one, other in zip(ours, papers, strict=True)]
+    return [*seconds, np.median(gains), ours[0].exact, peak_megabytes()]
 
 
 def growth() -> None:
-    heading("Robots and targets", "RTP (s)", "maximin (s)", "Worst case over RTP's", "Exact", "MB")
+    times = ("RTP (s)", "maximin (s)", "Default configuration (s)")
+    heading("Robots and targets", *times, "Worst case over RTP's", "Exact", "MB")
     for robots in (10, 20, 40, 70, 100):
         # A process for each size, so that the peak memory is its own.
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:

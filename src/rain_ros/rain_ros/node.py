@@ -1,5 +1,6 @@
 """The base of every node, and the `main` that runs it."""
 
+import gc
 import math
 import signal
 import sys
@@ -123,6 +124,8 @@ def run(start: Callable[[], Sequence[RainNode]]) -> int:
                 stack.callback(node.destroy_node)
                 stack.enter_context(node.closing)
                 executor.add_node(node)
+            # A full collection over Numba's objects would stall a node for a tenth of a second.
+            gc.freeze()
             while not (signals or any(node.done for node in nodes)):
                 executor.spin_once(timeout_sec=0.1)
     except RainError as error:

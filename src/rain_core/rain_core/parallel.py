@@ -1,9 +1,9 @@
 """Independent searches side by side. Kernels release the GIL, so threads are enough."""
 
 import os
-import threading
+from collections import deque
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
 from typing import TypeVar
 
@@ -11,7 +11,6 @@ from rain_core.errors import InputError
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
-_PREFIX = "rain-search"
 
 
 def core_count() -> int:
@@ -35,14 +34,40 @@ def parallel_map(function: Callable[[_Item], _Result], items: Iterable[_Item]) -
     """The results in the order of the items, whatever the number of threads."""
     work = list(items)
     threads = thread_count()
-    # A worker that waited for the pool could be waiting for itself.
-    nested = threading.current_thread().name.startswith(_PREFIX)
-    if threads == 1 or len(work) < 2 or nested:
+    if threads == 1 or len(work) < 2:
         return [function(item) for item in work]
-    return list(_pool(threads, os.getpid()).map(function, work))
+    results: dict[int, _Result] = {}
+    waiting = deque(enumerate(work))
+
+    def drain() -> None:
+        try:
+            while job := _next(waiting):
+                results[job[0]] = function(job[1])
+        finally:
+            waiting.clear()  # After an error, the other threads stop too.
+
+    # Waking a thread can take as long as a search, so this one starts at once. It never waits
+    # for a helper that has not begun, and so nested calls cannot deadlock.
+    pool = _pool(threads - 1, os.getpid())
+    helpers = [pool.submit(drain) for _ in range(min(threads, len(work)) - 1)]
+    try:
+        drain()
+    finally:
+        begun = [helper for helper in helpers if not helper.cancel()]
+        wait(begun)
+    for helper in begun:
+        helper.result()
+    return [results[index] for index in range(len(work))]
+
+
+def _next(waiting: deque[_Item]) -> _Item | None:
+    try:
+        return waiting.popleft()
+    except IndexError:
+        return None
 
 
 @cache
 def _pool(threads: int, _process: int) -> ThreadPoolExecutor:
     """One pool per process: a forked child inherits none of its parent's threads."""
-    return ThreadPoolExecutor(threads, thread_name_prefix=_PREFIX)
+    return ThreadPoolExecutor(threads, thread_name_prefix="rain-search")

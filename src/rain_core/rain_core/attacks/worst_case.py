@@ -101,14 +101,17 @@ def descend(values: SurvivorValues, alive: Bools) -> Bools:
     """Swap an attacked robot for a spared one for as long as that lowers the value."""
     lowest = values(alive[None])[0]
     improved = bool(alive.any())
+    cases = _toggled(alive, np.flatnonzero(alive))
     while improved:
         improved = False
-        for attacked in np.flatnonzero(~alive):
-            cases = _toggled(alive, np.flatnonzero(alive))
+        for attacked in np.flatnonzero(~alive).tolist():
             cases[:, attacked] = True
             left = values(cases)
-            if left.min() < lowest - 1e-12:
-                alive, lowest, improved = cases[int(np.argmin(left))], left.min(), True
+            if left[best := left.argmin()] < lowest - 1e-12:
+                alive, lowest, improved = cases[best], left[best], True
+                cases = _toggled(alive, np.flatnonzero(alive))
+            else:
+                cases[:, attacked] = False
     return alive
 
 

@@ -1,6 +1,7 @@
 """Simulated robots that behave as real ones do: they ramp, time out and count from their start."""
 
 import math
+from collections import deque
 from dataclasses import replace
 
 import numpy as np
@@ -32,21 +33,21 @@ class Bodies:
         terrains = [task.site.terrain_for(robot) for robot in self._robots]
         self.simulator = Simulator(task.make_world(), self._robots, terrains, task.site.starts)
         self.velocities = [STOP] * len(members)
-        self._commands = [(-math.inf, STOP)] * len(members)
+        self._commands = [deque([(-math.inf, STOP)]) for _ in members]
         radii = np.array([member.radius for member in members])
         self._contact = np.add.outer(radii, radii)[np.triu_indices(len(members), 1)]
         self._touching = np.zeros(len(self._contact), bool)
 
     def command(self, index: int, time: float, control: Control) -> None:
-        self._commands[index] = time, control
+        """It holds from `time` on, also when the simulation has yet to get there."""
+        self._commands[index].append((time, control))
 
     def advance(self, time: float) -> None:
         simulator = self.simulator
         while (seconds := min(time - simulator.time, _LONGEST_MOVE)) > 1e-6:
-            for index, (sent, control) in enumerate(self._commands):
-                wanted = control if simulator.time - sent < COMMAND_TIMEOUT else STOP
-                limits = self._members[index].limits
-                self.velocities[index] = limited(self.velocities[index], wanted, limits, seconds)
+            for index, member in enumerate(self._members):
+                last, wanted = self.velocities[index], self._wanted(index, seconds)
+                self.velocities[index] = limited(last, wanted, member.limits, seconds)
             simulator.move(np.array(self.velocities), seconds)
             touching = pdist(simulator.poses[:, :2]) < self._contact
             simulator.collisions += int((touching & ~self._touching).sum())
@@ -60,3 +61,11 @@ class Bodies:
         simulator = self.simulator
         pose = compose(tuple(simulator.poses[index].tolist()), self._members[index].mount(sensor))
         return simulator.world.observe(self._robots[index], np.array(pose), simulator.time)
+
+    def _wanted(self, index: int, seconds: float) -> Control:
+        """The command in force halfway through the next move."""
+        commands, time = self._commands[index], self.simulator.time + seconds / 2
+        while len(commands) > 1 and commands[1][0] <= time:
+            commands.popleft()
+        sent, control = commands[0]
+        return control if time - sent < COMMAND_TIMEOUT else STOP

@@ -90,7 +90,7 @@ def test_the_built_in_studies_have_the_papers_settings(name):
     assert study.axes["planner"] == ["coordinate-descent", "rtp", "maximin"]
     assert {condition.scenario.preset for condition in study.conditions} == {"paper"}
     assert study.seeds[0] == 1000
-    runs = {"tracking": 9 * 2 * 3 * 10, "mapping": 2 * 2 * 3 * 50, "surveillance": 10 * 3 * 50}
+    runs = {"tracking": 9 * 2 * 3 * 10, "mapping": 2 * 2 * 3 * 50, "surveillance": 2 * 10 * 3 * 50}
     if name in runs:
         assert len(Store(Path(), study).runs) == runs[name]
 

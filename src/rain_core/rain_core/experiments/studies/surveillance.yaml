@@ -1,9 +1,13 @@
-# The paper's surveillance study: revisit time against the replan period: 1500 runs.
+# The paper's surveillance study: revisit time against the replan period: 3000 runs.
+# J alone is the paper's objective; RAIN's default adds a reward for overdue landmarks.
 version: 1
 title: Persistent surveillance under attack
 scenario: surveillance
 seeds: 50
 first_seed: 1000
 vary:
+  objective:
+    J alone: {planner.patience: null}
+    J and overdue landmarks: {planner.patience: 40}
   planner.replan: [1, 2, 3, 4, 5, 6, 7, 8, 9, 10]
   planner: [coordinate-descent, rtp, maximin]

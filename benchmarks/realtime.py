@@ -116,7 +116,7 @@ def main() -> None:
     parser.add_argument("--domain", type=int, default=75, help="an unused ROS domain")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder, Trial(Path(folder), options.domain) as trial:
-        psutil.cpu_times_percent()
+        psutil.cpu_times_percent()  # The next call measures from this one.
         report(*run(trial, options.minutes))
     shares = psutil.cpu_times_percent()
     print(f"\nCore time: {shares.idle:.0f}% idle, {shares.steal:.0f}% taken by a hypervisor.")

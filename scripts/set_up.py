@@ -111,9 +111,17 @@ def colcon_build(prefix: Path, packages: "list[Path]", *options: str) -> None:
     )
 
 
+def message_packages() -> "list[Path]":
+    """RAIN's own, and compatible ones for the standard packages that this ROS 2 lacks."""
+    prefixes = [VENV, *map(Path, sourced("AMENT_PREFIX_PATH"))]
+    compatible = sorted(path.parent for path in ROOT.glob("interfaces/*/package.xml"))
+    lacking = [c for c in compatible if not any((p / "share" / c.name).is_dir() for p in prefixes)]
+    return [SRC / "rain_msgs", *lacking]
+
+
 def build_messages() -> None:
-    """Generate and compile rain_msgs for the environment's Python."""
-    colcon_build(MESSAGES, [SRC / "rain_msgs"], "--cmake-args", f"-DPython3_EXECUTABLE={PYTHON}")
+    """Generate and compile the messages for the environment's Python."""
+    colcon_build(MESSAGES, message_packages(), "--cmake-args", f"-DPython3_EXECUTABLE={PYTHON}")
 
 
 def build_nodes() -> None:
@@ -138,7 +146,7 @@ def set_up() -> None:
     paths = [sourced(name) for name in ("AMENT_PREFIX_PATH", "LD_LIBRARY_PATH", "PYTHONPATH")]
     step("paths", install_hook, base, HOOK, Path(__file__), paths, str(NODE_PACKAGES))
     patterns = ("CMakeLists.txt", "package.xml", "msg/*.msg", "srv/*.srv")
-    interfaces = sorted(path for p in patterns for path in (SRC / "rain_msgs").glob(p))
+    interfaces = sorted(f for home in message_packages() for p in patterns for f in home.glob(p))
     step("messages", build_messages, base, *interfaces)
     manifests = [p / f for p in NODE_PACKAGES for f in ("package.xml", "setup.cfg", "setup.py")]
     shared = sorted(str(path) for name in SHARED_FOLDERS for path in (ROOT / name).rglob("*.*"))

@@ -117,8 +117,10 @@ def _fitted(scenario: Scenario, path: Path, backend: str) -> tuple[Scenario, Fle
 
 
 def _prepare_results(options: Options, names: set[str]) -> None:
+    if options.record and "estimator" not in names:
+        raise InputError("record: the estimator saves the bag; give it where that node runs")
     if options.out is not None:
-        if "recorder" not in names:
+        if "recorder" not in names and not options.record:
             raise InputError("out: the recorder saves the results; give it where that node runs")
         prepare_output(options.out, options.overwrite)
 
@@ -129,6 +131,8 @@ def _check(options: Options) -> None:
             raise InputError(f"{key}: there is no {value!r}; choose from {', '.join(choices)}")
     if options.backend == "real" and options.fleet is None:
         raise InputError("fleet: real robots need a fleet file; see config/turtlebots.yaml")
+    if options.record and options.out is None:
+        raise InputError("record: the bag is saved among the results; give out too")
     if options.gui and options.backend != "gazebo":
         raise InputError("gui: that is Gazebo's window; choose the backend gazebo, or rviz")
     if options.rate and options.fleet and options.backend != "gazebo":

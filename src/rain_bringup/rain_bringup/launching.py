@@ -37,6 +37,7 @@ ARGUMENTS = {
     "out": ("", "The folder for the results."),
     "overwrite": ("false", "Replace earlier results."),
     "animation": ("true", "Draw animation.gif."),
+    "record": ("false", "Save the estimator's inputs as an MCAP bag among the results."),
     "rate": ("", "Simulated seconds per second. Default: as fast as possible, or 1 with rviz."),
     "network": ("false", "Let other computers reach a simulation."),
     "namespace": ("", "The namespace of the whole team."),
@@ -44,7 +45,7 @@ ARGUMENTS = {
     "use_sim_time": ("false", "Take a fleet's time from /clock."),
     "log_level": ("info", "debug, info, warn, error or fatal."),
 }
-_SWITCHES = ("rviz", "gui", "overwrite", "animation", "network", "use_sim_time")
+_SWITCHES = ("rviz", "gui", "overwrite", "animation", "record", "network", "use_sim_time")
 _SECONDS_FOR_PICTURES = "600"
 
 

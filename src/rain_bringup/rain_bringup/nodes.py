@@ -38,6 +38,7 @@ class Options:
     log_level: str = "warn"
     use_sim_time: bool = False
     gui: bool = False
+    record: bool = False
 
 
 class Ending(Enum):
@@ -87,9 +88,10 @@ def node_list(scenario: Scenario, options: Options, files: dict[str, str]) -> li
     names = scenario.robot_names
     teams = {f"{name}_follower": (name,) for name in names} if on_clock else {FOLLOWERS: names}
     simulator = Process("simulator", "rain_attack_sim", "simulator", (), shared | rate)
+    bag = {"record": str(options.out.absolute() / "bag")} if options.record and options.out else {}
     everything = [
         Process("planner", "rain_planner", "planner", (), shared, ending),
-        Process("estimator", "rain_estimator", estimator, (), shared, ending),
+        Process("estimator", "rain_estimator", estimator, (), shared | bag, ending),
         Process("attacker", "rain_attack_sim", "attacker", (), shared, ending),
         Process(
             "recorder", "rain_bringup", "recorder", (), shared | results, ending, concludes=True

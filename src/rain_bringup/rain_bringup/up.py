@@ -33,11 +33,11 @@ def up(
     rate: float | None,
     network: bool,
     gui: bool,
+    record: bool = False,
 ) -> int:
     """Run a mission as ROS 2 nodes, and leave none behind; the exit code."""
-    options = Options(
-        backend, fleet, nodes, rviz, out, overwrite, animation, as_json, rate, network, gui=gui
-    )
+    given = (backend, fleet, nodes, rviz, out, overwrite, animation, as_json, rate, network)
+    options = Options(*given, gui=gui, record=record)
     running: _Running = {}
     with ExitStack() as stack:
         with redirect_stdout(sys.stderr):

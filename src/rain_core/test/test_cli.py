@@ -174,7 +174,8 @@ def test_up_hands_its_options_to_the_ros_package(rain, tiny, monkeypatch):
     assert rain("up", tiny, "--alpha", 2, "--rate", 1.5, "--no-animation", *options).code == 7
     expected = {"out": None, "overwrite": False, "animation": False, "as_json": False}
     expected |= {"backend": "real", "fleet": Path("f.yaml"), "nodes": ("planner", "follower")}
-    assert calls == [(2, {**expected, "rviz": True, "gui": False, "rate": 1.5, "network": False})]
+    expected |= {"rviz": True, "gui": False, "rate": 1.5, "network": False, "record": False}
+    assert calls == [(2, expected)]
 
 
 def test_up_without_ros_says_what_to_do(rain, tiny, monkeypatch):

@@ -87,6 +87,9 @@ def up(
     network: Annotated[
         bool, typer.Option("--network", help="Let other computers reach the nodes.")
     ] = False,
+    record: Annotated[
+        bool, typer.Option("--record", help="Save the estimator's inputs as a bag, in --out.")
+    ] = False,
 ) -> None:
     """Run a mission as ROS 2 nodes."""
     if rate is not None and not 0 < rate < math.inf:
@@ -111,6 +114,7 @@ def up(
         gui=gui,
         rate=rate,
         network=network,
+        record=record,
     )
     raise typer.Exit(code)
 

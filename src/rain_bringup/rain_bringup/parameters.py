@@ -1,6 +1,6 @@
 """The parameter file of each process."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +9,10 @@ import yaml
 from rain_bringup.nodes import FOLLOWERS, Process
 from rain_core.errors import InputError
 from rain_core.files.complaints import suggest
-from rain_core.files.documents import read_yaml
+from rain_core.files.documents import MAX_YAML_BYTES
+from rain_core.files.foreign import documents, entries
+from rain_core.files.parameter_values import parameter_value
+from rain_core.files.text import read_text, warn
 
 PARAMETERS = {
     "planner": ("scenario", "alpha", "planner", "lead_time"),
@@ -32,7 +35,7 @@ Sections = list[tuple[str, dict[str, Any]]]
 
 
 def read_parameters(path: Path, robots: Collection[str]) -> Sections:
-    """A ROS parameter file's sections by node name, the general ones first.
+    """A ROS parameter file's sections by node name, in the order of the file.
 
     Namespaces in it are dropped, since ROS would ignore the file without a word once they differ.
     """
@@ -44,29 +47,56 @@ def read_parameters(path: Path, robots: Collection[str]) -> Sections:
         **dict.fromkeys(followers, PARAMETERS["follower"]),
     }
 
-    def sections(key: str, data: Any) -> Sections:
-        if not isinstance(data, dict) or not isinstance(data.get(_KEY, {}), dict):
-            raise InputError(f"{path}: {key}: expected a node's name, and under it {_KEY}")
-        if _KEY not in data:
-            return [found for inner, value in data.items() for found in sections(str(inner), value)]
+    roots = list(documents(read_text(path, MAX_YAML_BYTES), str(path)))
+    found: dict[str, dict[str, Any]] = {}
+    for key, block in (section for root in roots for section in _blocks(path, "", root)):
         if (name := key.rpartition("/")[2].lower()) not in declared:
             raise InputError(f"{path}: {key}: is no node; {suggest(name, PARAMETERS)}")
-        known = [*declared[name], *COMMON]
-        for given in data[_KEY]:
+        known, values = [*declared[name], *COMMON], found.setdefault(name, {})
+        for given, node in entries(block):
             if given not in known:
                 remedy = suggest(given, known)
                 raise InputError(f"{path}: {key}: {given}: unknown parameter; {remedy}")
-        return [(name, data[_KEY])]
+            values[given] = parameter_value(node, f"{path}: {key}: {given}")
+    if not found:
+        warn(f"{path}: sets no parameter")
+    return list(found.items())
 
-    order = list(declared)
-    return sorted(sections("", read_yaml(path)), key=lambda section: order.index(section[0]))
+
+def _blocks(path: Path, key: str, node: yaml.Node) -> Iterator[tuple[str, yaml.MappingNode]]:
+    """Each block of parameters below `key`, with the key that it stands under."""
+    expected = f"{path}: {key or 'line 1'}: expected a node's name, and under it {_KEY}"
+    if not isinstance(node, yaml.MappingNode):
+        if key or node.value:  # A document may be empty.
+            raise InputError(expected)
+        return
+    for inner, value in entries(node):
+        if inner != _KEY:
+            yield from _blocks(path, inner, value)
+        elif key and isinstance(value, yaml.MappingNode):
+            yield key, value
+        else:
+            raise InputError(expected)
 
 
 def write_parameters(path: Path, process: Process, sections: Sections) -> None:
-    """The process's own parameters, with the user's laid over them."""
+    """The process's own parameters, with the user's laid over them.
+
+    As in Jazzy, the later section wins. RAIN's own group of all followers yields to any one's.
+    """
     values = dict(process.parameters)
+    own: dict[str, Any] = {}
     for name, given in sections:
-        if name in {"**", "*", *process.aliases}:
+        if name == process.name.lower():
+            own = given
+            values |= given
+        elif name in process.aliases:
+            values |= {key: value for key, value in given.items() if key not in own}
+        elif name in ("**", "*"):
+            for key in (key for key in given if own.get(key, given[key]) != given[key]):
+                warn(
+                    f"{process.name}: {key}: /{name} comes later in the parameter file, so it wins"
+                )
             values |= given
     text = yaml.dump({"/**": {_KEY: values}}, Dumper=_Dumper, allow_unicode=True, width=2**20)
     path.write_text(text, "utf-8")

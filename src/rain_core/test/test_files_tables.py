@@ -25,6 +25,14 @@ def read(folder, text):
         ("sep=;\nRun 3, time trial\n\ntime;target;x;\n;;;\n1248444188,862;007;-1,5;\n", 6),
         ("# time\ttarget\tx\n1248444188.862\t007\t−15e-1\ntime\ttarget\tx\n", 2),
         ('time,target,x\n"1248444188,862",007,"-1,5"\n', 2),
+        ("time target x\n1248444188.862 007 -1.5", 2),
+        ("  time      target   x\n\n  1248444188.862 \t 007  -1.5  # seen\n# end\n", 3),
+        ("time\t\ttarget\tx\n1248444188.862\t007\t\t-1.5\n", 2),
+        ("time\ttarget\tx\n1248444188,862 007 -1,5\n", 2),
+        ("# The time and x of each target\n# Columns: time target x\n1248444188.862 007 -1.5", 3),
+        ("The time and x of each target\ntime,target,x\n1248444188.862,007,-1.5", 3),
+        ('%time note target x\n1248444188.862 "a b" "007" -1.5', 2),
+        ('time,target,x\n#0,a,1\n# so, "what\n1248444188.862,007,-1.5', 4),
     ],
 )
 def test_forms_of_one_row(tmp_path, text, line):
@@ -43,6 +51,15 @@ def test_forms_of_one_row(tmp_path, text, line):
         ("time,target,x (mm)\n1,a,2", "line 1: the header lacks x"),
         ("time,target,x,X\n1,a,2,3", "two columns are named x"),
         ("time,target,x\n", "no rows"),
+        ("time,target,x\n1,a,2\n#N/A,a,2", "line 3: time is '#N/A'"),
+        ("time,target,x\n1,a,2\n#####,a,2", "line 3: time is '#####'"),
+        ("target,time,x\n#1,1,2\n#1,2,far", "line 3: x is 'far'"),
+        ("1.0 2.0 3.0\n2.0 2.0 3.5\n", "no header line; add one"),
+        ("time target x [mm]\n1 a 2", "the header lacks x"),
+        ("time\ttarget\tpos x\n1\ta\t2", "the header lacks x"),
+        ("time target x\n1 a 2\n1 a b 2", "line 3: 4 values .* a name with a space"),
+        ("time\ttarget\tx\n1\tperson 7\t2\n2\tperson 7", "line 3: 2 values"),
+        ("time target x\n1.248444e+09 a 2", "rounded"),
         ("time,target,x\n1,a,2,5", "line 2: 4 values"),
         ("time,target,x\n1,a,2\n1,a", "line 3: 2 values"),
         ("time,target,x\n1,,2", "target is empty"),
@@ -60,6 +77,32 @@ def test_forms_of_one_row(tmp_path, text, line):
 def test_refusals(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, text)
+
+
+@pytest.mark.parametrize("header", ["time target x", "time, target, x", "time\ttarget\tx"])
+@pytest.mark.parametrize("delimiter", [" ", "\t", ",", "   "])
+def test_whatever_savetxt_writes(tmp_path, header, delimiter):
+    rows = [[0.1, 7, -2.5], [1248444188.862, 12, 1e-7]]
+    np.savetxt(tmp_path / "t.txt", rows, delimiter=delimiter, header=header, footer="the end")
+    table = read_table(tmp_path / "t.txt", numbers=["time", "x"], labels=["target"])
+    assert table.numbers["time"].tolist() == [0.1, 1248444188.862]
+    assert table.numbers["x"].tolist() == [-2.5, 1e-7]
+    assert table.labels["target"] == ["7", "12"]
+
+
+@pytest.mark.parametrize(
+    ("x", "written", "names"),
+    [
+        ("0.5", "7 7.0 7. 7.000000e+00 -0.0", "7 7 7 7 0"),
+        ("0.5", "7 7.0 1.0 1.1 1.10", "7 7 1.0 1.1 1.10"),
+        ("0.5", "7 007 12e4 7,0 #7", "7 007 12e4 7,0 #7"),
+        ("0.5", "9007199254740993.0 9007199254740992.0", "9007199254740993 9007199254740992"),
+        ("0,5", "7 7,0 7.0 7.000 1,10", "7 7 7 7.000 1,10"),
+    ],
+)
+def test_a_whole_number_is_one_name_however_it_is_written(tmp_path, x, written, names):
+    text = "target;time;x\n" + "".join(f"{name};0;{x}\n" for name in written.split())
+    assert read(tmp_path, text).labels["target"] == names.split()
 
 
 FINITE = st.floats(allow_nan=False, allow_infinity=False)

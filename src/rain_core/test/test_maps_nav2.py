@@ -1,3 +1,6 @@
+import bz2
+import gzip
+import io
 import math
 from pathlib import Path
 
@@ -35,10 +38,25 @@ def load(folder, image=PGM, **keys):
     return load_map(folder / "m.yaml")
 
 
+def saved_as(kind, pixels=GREYS, **options):
+    file = io.BytesIO()
+    Image.fromarray(pixels).save(file, kind, **options)
+    return file.getvalue()
+
+
 @pytest.mark.parametrize(
     "image",
     [
         PGM,
+        gzip.compress(PGM),
+        bz2.compress(PGM),
+        b"P5#a\n2 #b\n2 255 " + GREYS.tobytes() + b"\n",
+        b"P2\n2 2\n255\n0,128,205,254",
+        b"P6\n2 2\n255\n" + GREYS.repeat(3).tobytes(),
+        b"P7\nWIDTH 2\nHEIGHT 2\nDEPTH 1\nMAXVAL 255\nENDHDR\n" + GREYS.tobytes(),
+        *(saved_as(kind) for kind in ("BMP", "TIFF", "GIF", "TGA", "SGI")),
+        saved_as("WEBP", lossless=True),
+        saved_as("TIFF", GREYS.astype(np.float32) / 255),
         b"P2\n# comment\n2 2\n255\n0 128\n205 254\n",
         b"P2\n2 2\n1000\n0 500\n804 1000\n",
         b"P5\n2 2\n65535\n" + (GREYS.astype(int) * 257).astype(">u2").tobytes(),
@@ -60,10 +78,71 @@ def test_image_formats(tmp_path, image):
         ({"mode": "raw", "negate": 1}, [[-1, -1], [0, -1]]),
         ({"free_thresh": 0.25}, [[-1, 0], [100, -1]]),
         ({"free_thresh": 0.26, "occupied_thresh": 1, "other": 1}, [[0, 0], [100, -1]]),
+        *(({"negate": on}, [[100, 100], [0, -1]]) for on in (2, -1, "0x10", "y", "On", "YES")),
+        *(({"negate": off}, [[-1, 0], [100, -1]]) for off in ("0x0", "00", "n", "Off", False)),
+        ({"free_thresh": 0.7, "occupied_thresh": 0.3}, [[0, 0], [100, 0]]),
+        ({"free_thresh": 0.3, "occupied_thresh": 0.3, "mode": "scale"}, [[0, 0], [100, 100]]),
+        ({"free_thresh": -1, "occupied_thresh": 2, "mode": "scale"}, [[40, 33], [67, 50]]),
+        ({"free_thresh": -math.inf}, [[-1, -1], [100, -1]]),
     ],
 )
 def test_modes(tmp_path, keys, cells):
     assert load(tmp_path, **keys).cells.tolist() == cells
+
+
+def test_levels_are_rounded_as_by_jazzy(tmp_path):
+    """In single precision, 1 - 204 / 255 is below 0.2, and 1 - 102 / 255 reaches 0.6."""
+    levels = Image.fromarray(np.array([[102, 103, 203, 204]], np.uint8))
+    grid = load(tmp_path, levels, free_thresh=0.2, occupied_thresh=0.6)
+    assert grid.cells.tolist() == [[100, -1, -1, 0]]
+    colour = Image.new("RGB", (1, 1), (10, 50, 90))  # 42.6, which is cut, not rounded.
+    assert load(tmp_path, colour, mode="raw").cells.tolist() == [[42]]
+
+
+PLAIN = yaml.safe_dump(KEYS | {"origin": [1, 2, 0]}, default_flow_style=None).encode()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        b"%YAML:1.0\n" + PLAIN,
+        b"%YAML:1.0\n---\n" + PLAIN + b"H: !!opencv-matrix\n  rows: 3\n",
+        PLAIN + b"resolution: 9\n",
+        PLAIN + b"---\nunread: [\n",
+        PLAIN + b"# caf\xe9\nnote: \x93a\x94\n",
+        PLAIN.replace(b": ", b":\t").replace(b"\n", b"\t# note\r\n"),
+        PLAIN.replace(b"[1, 2, 0]", b'!!python/tuple [1,2, "0"]'),
+        PLAIN.replace(b"[1, 2, 0]", b"[1.000000, 2.000000, -nan]"),
+        PLAIN.replace(b"0.5", b"&a 5e-1").replace(b"0.65", b"&a .65"),
+        PLAIN.replace(b"m.img", b"~/m.img"),
+        PLAIN.replace(b"m.img", b".\\m.img"),
+    ],
+)
+def test_forms_of_one_map_file(tmp_path, monkeypatch, text):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    (tmp_path / "m.img").write_bytes(PGM)
+    (tmp_path / "m.yaml").write_bytes(text)
+    grid = load_map(Path("~/m.yaml"))
+    assert (grid.cells.tolist(), grid.resolution, grid.origin) == (
+        [[-1, 0], [100, -1]],
+        0.5,
+        (1, 2, 0),
+    )
+
+
+@pytest.mark.parametrize(
+    ("keys", "warning"),
+    [
+        ({"Mode": "raw"}, "did you mean 'mode'"),
+        ({"free_thresh": 25, "occupied_thresh": 65}, "occupied_thresh <= 1"),
+        ({"origin": [0, 0, 90]}, "write 1.5708"),
+    ],
+)
+def test_what_nav2_takes_but_was_hardly_meant_gets_a_warning(tmp_path, caplog, keys, warning):
+    load(tmp_path)
+    assert not caplog.text
+    load(tmp_path, **keys)
+    assert warning in caplog.text
 
 
 @pytest.mark.parametrize(("mode", "cell"), [("trinary", -1), ("scale", -1), ("raw", 42)])
@@ -83,8 +162,14 @@ def test_transparency(tmp_path, mode, cell):
         (b"P5\n9000 9000\n255\n", {}, "64,000,000 cells"),
         (b"P5\n90000 90000\n255\n", {}, "64,000,000 cells"),
         (PGM, {"resolution": 0}, "resolution: must be greater than 0"),
-        (PGM, {"free_thresh": 0.7}, "free_thresh: must be below"),
-        (PGM, {"Mode": "raw"}, "did you mean 'mode'"),
+        (PGM, {"origin": [1, 5, 2, 0, 0]}, "origin: has 5 items"),
+        (PGM, {"origin": [math.nan, 0, 0]}, r"origin\[0\]"),
+        (PGM, {"negate": "maybe"}, "negate: expected true or false"),
+        (PGM, {"resolution": "0,05"}, "write a decimal point"),
+        (b"P2\n2 1\n100\n5 200\n", {}, "a level of 200 where white is 100"),
+        (b"P2\n2 1\n255\n", {}, "ends after 0 of 2"),
+        (b"P7\nWIDTH 2\n", {}, "broken header"),
+        (gzip.compress(PGM)[:-12], {}, "damaged"),
     ],
 )
 def test_refusals(tmp_path, image, keys, message):

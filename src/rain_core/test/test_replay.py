@@ -44,6 +44,15 @@ def test_an_attack_withholds_a_robots_sightings(rain, log, options):
     assert (list(result["targets"]), result["attacked"]) == (["post"], 78)
 
 
+def test_ids_that_pandas_wrote_with_a_point_are_the_same_ids(rain, tmp_path):
+    rows = [row(0, 1, (0, 0, 0), 7, (3, 4)), row(1, 1.0, (3, 0, 0), 7.0, (3, 4))]
+    (tmp_path / "log.csv").write_text(HEADER + "".join(rows))
+    targets = json.loads(rain("replay", "log.csv", "--static", "--json").out)["targets"]
+    assert list(targets) == ["7"]
+    assert targets["7"]["position"] == pytest.approx([3, 4], abs=0.01)
+    assert json.loads(rain("replay", "log.csv", "--blind", 1, "--json").out)["attacked"] == 2
+
+
 def test_noise_options_scale_the_covariance(rain, log):
     def variance(*options):
         result = json.loads(rain("replay", log, "--json", "--static", *options).out)

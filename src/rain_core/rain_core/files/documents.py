@@ -1,6 +1,8 @@
 """YAML without its traps: only plain data, and only what is plainly a number becomes one."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import pairwise
 from pathlib import Path, PurePath
 from typing import Any
@@ -41,10 +43,8 @@ class _Refusal(yaml.MarkedYAMLError):
         super().__init__(problem=problem, problem_mark=mark)
 
 
-class _Loader(yaml.SafeLoader):
-    """Checks each node as it is composed, before any alias is expanded."""
-
-    yaml_implicit_resolvers: dict[Any, Any] = {}  # noqa: RUF012
+class BoundedLoader(yaml.SafeLoader):
+    """Checks the limits as each node is composed, before any alias is expanded."""
 
     def __init__(self, text: str) -> None:
         super().__init__(text)
@@ -52,11 +52,15 @@ class _Loader(yaml.SafeLoader):
         self._values = 0
         self._extents: dict[yaml.Node, tuple[int, int]] = {}  # Values within, and levels.
 
+    def before_node(self, event: Any) -> None:
+        """A subclass's look at the event that opens a node or an alias."""
+
+    def after_node(self, node: yaml.Node) -> None:
+        """A subclass's look at a finished node."""
+
     def compose_node(self, parent: yaml.Node | None, index: Any) -> yaml.Node:
         event = self.peek_event()  # type: ignore[no-untyped-call]
-        if getattr(event, "tag", None) not in (None, _TAG + "str"):
-            tag = event.tag.replace(_TAG, "!!")
-            raise _Refusal(f"the tag {tag} is not supported; write plain values", event.start_mark)
+        self.before_node(event)
         self._check_limits(1, event.start_mark)
         values_before = self._values
         self._depth += 1
@@ -64,7 +68,7 @@ class _Loader(yaml.SafeLoader):
         self._depth -= 1
         assert node is not None
         if not isinstance(event, yaml.AliasEvent):
-            _check_node(node)
+            self.after_node(node)
             self._values += 1
             levels = 1 + max((self._extents[child][1] for child in _children(node)), default=0)
             self._extents[node] = (self._values - values_before, levels)
@@ -80,6 +84,20 @@ class _Loader(yaml.SafeLoader):
             raise _Refusal(f"nested deeper than the limit of {MAX_DEPTH} levels", mark)
         if self._values > MAX_VALUES:
             raise _Refusal(f"more than the limit of {MAX_VALUES:,} values, counting aliases", mark)
+
+
+class _Loader(BoundedLoader):
+    """RAIN's own files, in which whatever might be misread is refused."""
+
+    yaml_implicit_resolvers: dict[Any, Any] = {}  # noqa: RUF012
+
+    def before_node(self, event: Any) -> None:
+        if getattr(event, "tag", None) not in (None, _TAG + "str"):
+            tag = event.tag.replace(_TAG, "!!")
+            raise _Refusal(f"the tag {tag} is not supported; write plain values", event.start_mark)
+
+    def after_node(self, node: yaml.Node) -> None:
+        _check_node(node)
 
 
 class _Dumper(yaml.SafeDumper):
@@ -108,10 +126,17 @@ for _name, _pattern in _SCALARS.items():
 
 def parse_yaml(text: str, source: str) -> Any:
     """The data in `text`; `source` names it in messages."""
+    with explained(text, source):
+        return yaml.load(text, _Loader)
+
+
+@contextmanager
+def explained(text: str, source: str) -> Iterator[None]:
+    """Turns a failure to parse `text` into a message with its line and its cause."""
     if len(text) > MAX_YAML_BYTES:
         raise InputError(f"{source}: longer than the limit of {MAX_YAML_BYTES:,} characters")
     try:
-        return yaml.load(text, _Loader)
+        yield
     except yaml.MarkedYAMLError as error:
         raise InputError(f"{source}: {_explain(error, text)}") from None
     except yaml.reader.ReaderError as error:

@@ -1,8 +1,10 @@
 """Decoding of text files, however an editor or spreadsheet saved them."""
 
 import codecs
+import logging
 import re
 import stat
+from functools import lru_cache
 from pathlib import Path
 
 from rain_core.errors import InputError
@@ -51,8 +53,22 @@ def excerpt(value: object) -> str:
     return shown if len(shown) <= 60 else shown[:57] + "..."
 
 
-def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
-    """The text of a UTF-8, UTF-16 or UTF-32 file, with Unix line ends and no byte-order mark."""
+def plain_number(value: float) -> str:
+    """A number as a message shows it, with all the digits that a user would need to copy."""
+    return f"{value + 0.0:.15g}"
+
+
+@lru_cache(maxsize=1000)
+def warn(message: str) -> None:
+    """Tell the user, once, of input that is legal but probably not what was meant."""
+    logging.getLogger("rain").warning("warning: %s", message)
+
+
+def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES, *, any_bytes: bool = False) -> str:
+    """The text of a UTF-8, UTF-16 or UTF-32 file, with Unix line ends and no byte-order mark.
+
+    With `any_bytes`, bytes that are not UTF-8 are kept as Python keeps them in file names.
+    """
     check_file(path, max_bytes)
     try:
         data = path.read_bytes()
@@ -60,7 +76,7 @@ def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
         raise InputError(f"{path}: cannot be read ({reason(error)})") from None
     encoding = _encoding(data)
     try:
-        text = data.decode(encoding)
+        text = data.decode(encoding, "surrogateescape" if any_bytes else "strict")
     except UnicodeDecodeError as error:
         raise InputError(f"{path}: {_undecodable(data, error)}") from None
     # DOS tools end a file with Ctrl-Z.

@@ -1,6 +1,5 @@
 """A recording of sightings: the columns time, robot, x, y, yaw, target, range and bearing."""
 
-import math
 from itertools import groupby
 from pathlib import Path
 
@@ -8,11 +7,13 @@ import numpy as np
 
 from rain_core.config.scenario import MAX_ROBOTS, MAX_TARGETS
 from rain_core.errors import InputError
+from rain_core.files.angles import sighting_angles
 from rain_core.files.tables import Table, read_table
+from rain_core.files.text import plain_number
 from rain_core.files.times import elapsed_seconds
 from rain_core.models.observations import Sightings
 
-_ANGLE = (-2 * math.pi - 1e-3, 2 * math.pi + 1e-3, "give radians within two pi, not degrees")
+_ANGLE = (-1e7, 1e7, "give radians, up to 1e7")
 _PLACE = (-1e7, 1e7, "give metres, up to 1e7")
 _RANGES = {
     "x": _PLACE,
@@ -28,7 +29,8 @@ def read_sightings(path: Path) -> list[Sightings]:
     table = read_table(path, numbers=("time", *_RANGES), labels=("robot", "target"))
     times = elapsed_seconds(table, path)
     _check(table, path)
-    x, y, yaw, ranges, bearings = (table.numbers[name].tolist() for name in _RANGES)
+    x, y, ranges = (table.numbers[name].tolist() for name in ("x", "y", "range"))
+    yaw, bearings = (angles.tolist() for angles in sighting_angles(table, path))
     robots, targets = table.labels["robot"], table.labels["target"]
     rows = sorted(
         set(zip(times.tolist(), robots, x, y, yaw, targets, ranges, bearings, strict=True))
@@ -44,9 +46,8 @@ def _check(table: Table, path: Path) -> None:
     for column, (low, high, remedy) in _RANGES.items():
         values = table.numbers[column]
         for row in np.flatnonzero((values < low) | (values > high)):
-            raise InputError(
-                f"{path}: line {table.lines[row]}: {column} is {values[row]:g}; {remedy}"
-            )
+            value = plain_number(values[row])
+            raise InputError(f"{path}: line {table.lines[row]}: {column} is {value}; {remedy}")
     for column, most in (("robot", MAX_ROBOTS), ("target", MAX_TARGETS)):
         if (count := len(set(table.labels[column]))) > most:
             raise InputError(f"{path}: {column}: {count} names is above {most}; split the log")

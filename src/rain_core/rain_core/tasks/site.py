@@ -12,6 +12,8 @@ from rain_core.arrays import Floats
 from rain_core.config.scenario import RobotSettings, Scenario
 from rain_core.config.streams import random_stream
 from rain_core.errors import InputError
+from rain_core.files.angles import warn_of_degrees
+from rain_core.files.text import plain_number
 from rain_core.maps.drawn import DRAWN_MAPS
 from rain_core.maps.grid import Grid
 from rain_core.maps.nav2 import load_map
@@ -29,6 +31,10 @@ from rain_core.models.motion import snap_yaw
 from rain_core.models.robot import Robot, Sensor
 
 _PLACEMENT_TRIES = 1000
+
+
+def point_text(x: float, y: float) -> str:
+    return f"({plain_number(x)}, {plain_number(y)})"
 
 
 def read_world_map(scenario: Scenario) -> Grid | None:
@@ -59,6 +65,8 @@ class Site:
         self.robots = tuple(_make_robot(scenario, entry) for entry in listed)
         placed = isinstance(scenario.robots, int)
         self.starts = self._place_robots() if placed else np.array([e.pose for e in listed])
+        for index, entry in enumerate(listed):
+            warn_of_degrees(f"robots[{index}].pose", entry.pose[2])
         self.starts[:, 2] = [snap_yaw(yaw) for yaw in self.starts[:, 2]]
         self._check_robots()
 
@@ -99,10 +107,16 @@ class Site:
                 )
 
     def _misplaced(self, key: str, name: str, x: float, y: float) -> InputError:
-        outside = edge_distance(self.terrain, x, y) < 0
-        where = "is outside the world" if outside else "is inside a wall or touches one"
+        terrain, where = self.terrain, "is inside a wall or touches one"
+        if edge_distance(terrain, x, y) < 0:
+            corners = (
+                from_local(terrain, 0.0, 0.0),
+                from_local(terrain, terrain.width, terrain.height),
+            )
+            first, second = (point_text(round(u, 3), round(v, 3)) for u, v in corners)
+            where = f"is outside the world, whose opposite corners are {first} and {second}"
         return self.scenario.mistake(
-            key, f"{name!r} starts at ({x:g}, {y:g}), which {where}; move it to free space"
+            key, f"{name!r} starts at {point_text(x, y)}, which {where}; move it to free space"
         )
 
     def _place_robots(self) -> Floats:

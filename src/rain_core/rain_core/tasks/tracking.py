@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from rain_core.arrays import Floats, Ints
-from rain_core.config.scenario import Scenario
+from rain_core.config.scenario import MAX_METRES, Scenario
 from rain_core.errors import InputError
 from rain_core.estimation.tracker import TargetEstimator, Viewer
 from rain_core.maps.terrain import edge_distance
@@ -18,8 +18,15 @@ from rain_core.models.sensing import view_of
 from rain_core.models.targets import move_targets, predict_gaussians
 from rain_core.planning.gaussian.forecast import Forecast
 from rain_core.problem import Situation
-from rain_core.simulation.targets import DriftingWorld, PointWorld, RecordedWorld, read_tracks
+from rain_core.simulation.targets import (
+    DriftingWorld,
+    PointWorld,
+    RecordedTrack,
+    RecordedWorld,
+    read_tracks,
+)
 from rain_core.tasks.gaussian import GaussianTask, mean_entropy, mean_of
+from rain_core.tasks.site import point_text
 
 
 class TrackingTask(GaussianTask):
@@ -39,13 +46,10 @@ class TrackingTask(GaussianTask):
         for name, track in tracks.items():
             for x, y in zip(track.xs, track.ys, strict=True):
                 if edge_distance(self.site.terrain, x, y) < 0:
-                    places = np.hstack([(each.xs, each.ys) for each in tracks.values()])
-                    (left, bottom), (right, top) = places.min(axis=1), places.max(axis=1)
                     raise scenario.mistake(
                         "tracks",
-                        f"{scenario.tracks}: target {name!r} at ({x:g}, {y:g}) is outside the "
-                        "world; set world.origin and world.size to hold all tracks, from "
-                        f"({left:g}, {bottom:g}) to ({right:g}, {top:g})",
+                        f"{scenario.tracks}: target {name!r} at {point_text(x, y)} is outside the "
+                        f"world; {_room_for(tracks, scenario)}",
                     )
         return RecordedWorld(scenario, self.terrains, tracks)
 
@@ -102,6 +106,21 @@ class TrackingTask(GaussianTask):
             "mean_entropy": mean_of(steps["entropy"]),
             "mean_tracked": mean_of(steps["tracked"]),
         }
+
+
+def _room_for(tracks: Mapping[str, RecordedTrack], scenario: Scenario) -> str:
+    """How to get a world that holds all tracks, with a metre to spare."""
+    places = np.hstack([(track.xs, track.ys) for track in tracks.values()])
+    low, high = places.min(axis=1), places.max(axis=1)
+    extent = f"the tracks reach from {point_text(*low)} to {point_text(*high)}"
+    origin = np.floor(low) - 1
+    size = np.ceil(high) + 1 - origin
+    if size.max() > MAX_METRES or abs(origin).max() > 1e7:
+        return f"{extent}; give metres, within 10000000 of zero and at most {MAX_METRES:.0f} across"
+    world = "world: {{origin: [{:.0f}, {:.0f}], size: [{:.0f}, {:.0f}]}}".format(*origin, *size)
+    if scenario.world.map is not None:
+        return f"{extent}, so use a map that holds them, or replace the map with {world}"
+    return f"{extent}, so write {world}"
 
 
 def _hypotheses(belief: TargetBelief, *, split: bool) -> tuple[Ints, Floats, Floats, Floats]:

@@ -122,6 +122,7 @@ def test_mapping_in_a_turned_map(mission, scenario_file, tmp_path):
 
 def test_without_gazebo_the_error_says_how_to_get_it(rain_up, monkeypatch, tmp_path):
     monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.setenv("RAIN_GAZEBO", str(tmp_path))
     started = rain_up("demo", "--backend", "gazebo", "--out", tmp_path / "out", domain=60)
     assert started.wait() == 1
     assert "ros-jazzy-ros-gz" in started.stderr

@@ -19,6 +19,7 @@ setup(
         "console_scripts": [
             "adapter = rain_attack_sim.gazebo.adapter:main",
             "attacker = rain_attack_sim.attacker:main",
+            "bridge = rain_attack_sim.gazebo.bridge:main",
             "simulator = rain_attack_sim.simulator:main",
         ]
     },

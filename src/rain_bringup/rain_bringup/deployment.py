@@ -1,5 +1,6 @@
 """Checks everything and gets it ready, so that a mistake stops a mission before any node starts."""
 
+import os
 import shutil
 import tempfile
 from contextlib import ExitStack
@@ -42,6 +43,10 @@ class Deployment:
     def ros_arguments(self, process: Process) -> list[str]:
         """The enclave counts only where SROS 2 is on."""
         return ["--log-level", self.log_level, "--enclave", f"/rain/{process.name}"]
+
+    def environment(self, process: Process) -> dict[str, str]:
+        changed = {**os.environ, **self.place.environment, **process.environment}
+        return {name: value for name, value in changed.items() if value is not None}
 
     @property
     def prefix(self) -> list[str]:

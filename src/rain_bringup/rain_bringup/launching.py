@@ -2,7 +2,6 @@
 
 import atexit
 import math
-import os
 import shlex
 from contextlib import ExitStack
 from functools import partial
@@ -88,10 +87,9 @@ def _options(given: dict[str, str]) -> Options:
 
 
 def _action(deployment: Deployment, referee: Referee, process: Process) -> Action:
-    changed = {**os.environ, **deployment.place.environment}
     common = {
         "prefix": " ".join(deployment.prefix) or None,
-        "env": {name: value for name, value in changed.items() if value is not None},
+        "env": deployment.environment(process),
         "output": "screen",
         "on_exit": partial(_on_exit, deployment, referee, process),
         "sigterm_timeout": _SECONDS_FOR_PICTURES if process.concludes else "5",

@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass, field
 from enum import Enum
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from rain_bringup.gazebo.installation import GET_GAZEBO, find_gazebo
 from rain_core.config.scenario import Scenario
 from rain_core.errors import InputError
 
@@ -12,10 +14,6 @@ BACKENDS = ("sim", "gazebo", "real")
 FOLLOWERS = "followers"
 WORLD_FILE, BRIDGE_FILE = "world.sdf", "bridge.yaml"
 """Gazebo's files, which lie beside the scenario's."""
-_GET_GAZEBO = (
-    "; the backend gazebo needs Gazebo Harmonic and ros_gz. Install ros-jazzy-ros-gz and source "
-    "ROS, or use docker/run (see docs/gazebo.md)"
-)
 
 
 @dataclass(frozen=True)
@@ -63,6 +61,8 @@ class Process:
     """Whether its exit with 0 is the mission's proper end."""
     remedy: str = ""
     """Ends the message that says that it is not installed."""
+    environment: dict[str, str] = field(default_factory=dict)
+    """Variables that it alone gets."""
 
     @property
     def aliases(self) -> set[str]:
@@ -109,12 +109,19 @@ def node_list(scenario: Scenario, options: Options, files: dict[str, str]) -> li
 def _gazebo(options: Options, shared: dict[str, Any]) -> list[Process]:
     """None of these restarts: a new world would be at its start, and the mission would not."""
     folder = Path(shared["scenario"]).parent
+    found = find_gazebo()
+    program = partial(Process, remedy=GET_GAZEBO, environment=found.environment)
     server = ("sim", "-s", "-r", "--headless-rendering", str(folder / WORLD_FILE))
-    bridge = {"config_file": str(folder / BRIDGE_FILE)}
-    window = Process("gui", None, "gz", ("sim", "-g"), ending=Ending.IGNORED, remedy=_GET_GAZEBO)
+    config = {"config_file": str(folder / BRIDGE_FILE)}
+    bridge = (
+        Process("bridge", "rain_attack_sim", "bridge", (), config | {"python": found.python})
+        if found.python
+        else Process("bridge", "ros_gz_bridge", "parameter_bridge", (), config, remedy=GET_GAZEBO)
+    )
+    window = program("gui", None, found.gz, ("sim", "-g"), ending=Ending.IGNORED)
     return [
-        Process("gazebo", None, "gz", server, remedy=_GET_GAZEBO),
-        Process("bridge", "ros_gz_bridge", "parameter_bridge", (), bridge, remedy=_GET_GAZEBO),
+        program("gazebo", None, found.gz, server),
+        bridge,
         Process("adapter", "rain_attack_sim", "adapter", (), shared),
         *([window] if options.gui else []),
     ]

@@ -1,6 +1,5 @@
 """`rain up`: starts the nodes where ROS has no `launch` package."""
 
-import os
 import subprocess
 import sys
 import time
@@ -34,10 +33,15 @@ def up(
     network: bool,
     gui: bool,
     record: bool = False,
+    params_file: Path | None = None,
+    namespace: str = "",
+    use_sim_time: bool = False,
 ) -> int:
     """Run a mission as ROS 2 nodes, and leave none behind; the exit code."""
     given = (backend, fleet, nodes, rviz, out, overwrite, animation, as_json, rate, network)
-    options = Options(*given, gui=gui, record=record)
+    options = Options(
+        *given, namespace, params_file, use_sim_time=use_sim_time, gui=gui, record=record
+    )
     running: _Running = {}
     with ExitStack() as stack:
         with redirect_stdout(sys.stderr):
@@ -55,11 +59,10 @@ def _start(deployment: Deployment, process: Process) -> subprocess.Popen[bytes]:
         command += ["--ros-args", "-r", f"__ns:={deployment.place.namespace or '/'}"]
         command += ["--params-file", str(deployment.parameter_file(process))]
         command += [*deployment.ros_arguments(process), "--disable-external-lib-logs"]
-    changed = {**os.environ, **deployment.place.environment}
     # In a session of its own, a node gets no Ctrl-C from the terminal, but one request from here.
     return subprocess.Popen(
         command,
-        env={name: value for name, value in changed.items() if value is not None},
+        env=deployment.environment(process),
         stdin=subprocess.DEVNULL,
         stdout=None if process.concludes else 2,
         start_new_session=True,

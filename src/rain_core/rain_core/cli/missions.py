@@ -90,6 +90,15 @@ def up(
     record: Annotated[
         bool, typer.Option("--record", help="Save the estimator's inputs as a bag, in --out.")
     ] = False,
+    params_file: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A ROS parameter file for the nodes.")
+    ] = None,
+    namespace: Annotated[
+        str, typer.Option(metavar="NAME", help="The namespace of the whole team.")
+    ] = "",
+    use_sim_time: Annotated[
+        bool, typer.Option("--use-sim-time", help="Take a fleet's time from /clock.")
+    ] = False,
 ) -> None:
     """Run a mission as ROS 2 nodes."""
     if rate is not None and not 0 < rate < math.inf:
@@ -115,6 +124,9 @@ def up(
         rate=rate,
         network=network,
         record=record,
+        params_file=params_file,
+        namespace=namespace,
+        use_sim_time=use_sim_time,
     )
     raise typer.Exit(code)
 

@@ -1,0 +1,44 @@
+"""Finds Gazebo and a bridge to it."""
+
+import json
+import os
+import shutil
+import sys
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ament_index_python import get_packages_with_prefixes
+
+GET_GAZEBO = (
+    "; the backend gazebo needs Gazebo. Run `make gazebo`, or install ros-jazzy-ros-gz and source "
+    "ROS (see docs/gazebo.md)"
+)
+
+
+@dataclass(frozen=True)
+class Installation:
+    """By default, that of the sourced ROS."""
+
+    gz: str = "gz"
+    environment: dict[str, str] = field(default_factory=dict)
+    """What Gazebo's processes need."""
+    python: str | None = None
+    """Runs RAIN's own bridge. None where ros_gz_bridge is used."""
+
+
+def find_gazebo() -> Installation:
+    """What the sourced ROS has, and for the rest what scripts/set_up_gazebo.py has installed."""
+    prefix = Path(os.environ.get("RAIN_GAZEBO") or Path(sys.prefix, "gazebo/current")).resolve()
+    variables = prefix / "environment.json"
+    has_bridge = "ros_gz_bridge" in get_packages_with_prefixes()
+    if not variables.exists() or (has_bridge and shutil.which("gz")):
+        return Installation()
+    environment = json.loads(variables.read_text("utf-8")) | {
+        "PATH": f"{prefix}/bin{os.pathsep}{os.environ.get('PATH', os.defpath)}",
+        "GZ_CONFIG_PATH": f"{prefix}/share/gz",
+        # The ROS wheels' libraries would take the place of Gazebo's own.
+        "LD_LIBRARY_PATH": "",
+    }
+    return Installation(
+        f"{prefix}/bin/gz", environment, None if has_bridge else f"{prefix}/bin/python"
+    )

@@ -5,6 +5,9 @@ steps: 150
 dt: 2.0
 alpha: 1
 world: {size: [10, 8]}              # the extent of the map to build, in m from (0, 0)
-controls: {linear: [0, 0.17], angular: [0, 0.4, -0.4, 0.8, -0.8]}
-sensor: {range: 3.5, fov_deg: 360, sigma_range: 0.02, beams: 180}
+controls: {linear: [0, 0.128], angular: [0, 0.25, -0.25, 0.5, -0.5]}
+sensor:
+  model: lds-01                     # what a rehearsal imitates; real scanners ignore this
+  range: 3.5
+  sigma_range: 0.02
 planner: {horizon: 4, replan: 2}

@@ -6,8 +6,14 @@ margin: 0.1                         # m that a robot may stray; plans leave that
 defaults:                           # for every robot that does not say otherwise
   radius: 0.11                      # m, around the point between the wheels
   cmd_vel_type: TwistStamped        # Twist on Humble
-  limits: {linear: 0.22, angular: 2.8, linear_acceleration: 1.0, angular_acceleration: 3.2}
-  sensor_pose: [-0.032, 0, 0]       # the lidar's x, y, yaw on the robot
+  limits:
+    linear: 0.22
+    angular: 2.8
+    linear_acceleration: 1.0
+    angular_acceleration: 3.2
+    wheel_speed: 0.211              # m/s at the rim, which driving and turning share
+    wheel_separation: 0.16          # m
+  sensor_pose: [-0.032, 0, 0]       # the lidar's x, y, yaw on the robot; without it, tf says
   topics:                           # below the robot's namespace, unless they start with /
     cmd_vel: cmd_vel
     odom: odom

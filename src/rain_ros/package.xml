@@ -11,7 +11,6 @@
   <exec_depend>geometry_msgs</exec_depend>
   <exec_depend>nav_msgs</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
-  <exec_depend>python3-transforms3d</exec_depend>
   <exec_depend>rain_core</exec_depend>
   <exec_depend>rain_msgs</exec_depend>
   <exec_depend>rcl_interfaces</exec_depend>

@@ -10,11 +10,13 @@ from rain_msgs.msg import GroundTruth
 from rain_attack_sim.outputs import odometry_message, truth_of
 from rain_core.fleet.bodies import Bodies
 from rain_core.fleet.schema import Fleet
+from rain_core.sensing.transforms import Transform
 from rain_ros import topics
-from rain_ros.driving import COMMAND_TYPES, Transforms, control_from
+from rain_ros.driving import COMMAND_TYPES, control_from
 from rain_ros.geometry import header, to_nanoseconds
 from rain_ros.mission import MissionNode
-from rain_ros.sensing import observation_message, sensor_topic
+from rain_ros.sensing import observation_message, sensor_frame, sensor_topic
+from rain_ros.tf import TransformBroadcaster, broadcast_static
 
 
 class FleetSimulator:
@@ -36,8 +38,24 @@ class FleetSimulator:
         self._odometry = [
             node.publisher(Odometry, m.topic("odom"), topics.RELIABLE) for m in members
         ]
-        self._views = [node.publisher(kind, m.topic(self._sensor), topics.SENSOR) for m in members]
-        self._transforms = [Transforms(node, member.topic("tf")) for member in members]
+        self._views = [
+            [
+                node.publisher(kind, sensor.topic, topics.SENSOR)
+                for sensor in m.sensors(self._sensor)
+            ]
+            for m in members
+        ]
+        self._transforms = [
+            [TransformBroadcaster(node, topic) for topic in {fleet.tf, member.topic("tf")}]
+            for member in members
+        ]
+        mounts = {
+            (f"{member.name}/base_link", sensor_frame(member.name, number)): sensor.mount
+            or Transform()
+            for member in members
+            for number, sensor in enumerate(member.sensors(self._sensor))
+        }
+        broadcast_static(node, fleet.tf, mounts)
         for index, member in enumerate(members):
             command = partial(self._on_command, index)
             node.listen(
@@ -59,8 +77,11 @@ class FleetSimulator:
             frame, pose = header(stamp, f"{member.name}/odom"), bodies.odometry(index)
             odometry = odometry_message(frame, member.name, pose, bodies.velocities[index])
             self._odometry[index].publish(odometry)
-            self._transforms[index].send(frame, odometry.child_frame_id, pose)
-            if (self._ticks + index) % self._ticks_per_view == 0:
-                view = bodies.observe(index, self._sensor)
-                self._views[index].publish(observation_message(view, stamp))
+            for broadcaster in self._transforms[index]:
+                broadcaster.send(frame, odometry.child_frame_id, pose)
+            due = (self._ticks + index) % self._ticks_per_view == 0
+            for number, publisher in enumerate(self._views[index] if due else ()):
+                view = bodies.observe(index, self._sensor, number)
+                taken = stamp + to_nanoseconds(view.time - bodies.simulator.time)
+                publisher.publish(observation_message(view, taken, number))
         self._truth.publish(truth_of(bodies.simulator, self._node.scenario, stamp))

@@ -14,14 +14,16 @@ from std_msgs.msg import UInt32
 
 from rain_attack_sim.fleet_simulator import FleetSimulator
 from rain_attack_sim.outputs import odometry_message, truth_of
+from rain_core.sensing.transforms import Transform
 from rain_ros import topics
-from rain_ros.driving import Transforms, control_from
+from rain_ros.driving import control_from
 from rain_ros.geometry import header, to_nanoseconds
 from rain_ros.health import WARN, Fault
 from rain_ros.join import Join
 from rain_ros.mission import MissionNode
 from rain_ros.node import run
-from rain_ros.sensing import observation_message, sensor_topic
+from rain_ros.sensing import observation_message, sensor_frame, sensor_topic
+from rain_ros.tf import TransformBroadcaster, broadcast_static
 
 _PATIENCE_SECONDS = 30.0
 _RECORDER, _PACE = "the recorder", "its rate"
@@ -43,7 +45,9 @@ class LockStepSimulator:
         topic, kind = sensor_topic(node.scenario.task)
         self._clock = node.publisher(Clock, topics.CLOCK, topics.LATEST)
         self._truth = node.publisher(GroundTruth, topics.TRUTH)
-        self._transforms = Transforms(node, "tf")
+        self._transforms = TransformBroadcaster(node, "tf")
+        mounts = {(f"{name}/base_link", sensor_frame(name)): Transform() for name in names}
+        broadcast_static(node, "tf", mounts)
         self._odometry = [node.publisher(Odometry, topics.of_robot(name, "odom")) for name in names]
         self._sensors = [node.publisher(kind, topics.of_robot(name, topic)) for name in names]
         for name in names:
@@ -71,7 +75,8 @@ class LockStepSimulator:
         for index, pose in enumerate(simulator.poses.tolist()):
             odometry = odometry_message(now, self._names[index], pose, controls[index])
             self._odometry[index].publish(odometry)
-            self._transforms.send(now, odometry.child_frame_id, pose)
+        poses = zip(self._names, simulator.poses.tolist(), strict=True)
+        self._transforms.send_all(now, {f"{name}/base_link": pose for name, pose in poses})
         if self._step or self._node.task.senses_at_start:
             for publisher, observation in zip(self._sensors, simulator.observe(), strict=True):
                 publisher.publish(observation_message(observation, stamp))

@@ -9,11 +9,13 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from rain_core.arrays import Floats
 from rain_core.report.scene import INK, STYLES, Colour, Shape, Stage
+from rain_core.sensing.transforms import Transform
 from rain_ros import topics
 from rain_ros.beliefs import belief_message
 from rain_ros.geometry import header
 from rain_ros.mission import MissionNode, Moment, PlanFeed, TruthFeed, follow_steps
 from rain_ros.node import run
+from rain_ros.tf import TransformBroadcaster, broadcast_static
 
 _LAYER_HEIGHT = 0.004
 _LINE_WIDTH = 0.15
@@ -21,7 +23,7 @@ _LINE_WIDTH = 0.15
 
 
 class Markers:
-    """Draws the newest step, and only while somebody looks. All is in the map frame, so no tf."""
+    """Draws the newest step, and only while somebody looks."""
 
     def __init__(self, node: MissionNode) -> None:
         self._stage = Stage(node.task.site)
@@ -32,6 +34,10 @@ class Markers:
         grid = node.task.site.grid
         if grid is not None and node.scenario.task != "mapping":
             self._world.publish(belief_message(grid, 0))
+        # Frames of RAIN's own: rviz needs `map` on tf, and its camera can follow a robot.
+        tf = node.fleet.tf if node.fleet else "tf"
+        broadcast_static(node, tf, {(topics.MAP_FRAME, "rain/arena"): Transform()})
+        self._transforms = TransformBroadcaster(node, tf)
         self._plans = PlanFeed(node, self._touch)
         self._truth = TruthFeed(node, lambda: None)
         follow_steps(node, self._on_step)
@@ -39,6 +45,8 @@ class Markers:
 
     def _on_step(self, moment: Moment) -> None:
         self._moment = moment
+        poses = {f"rain/{name}": pose for name, pose in moment.team.present.items()}
+        self._transforms.send_all(header(moment.stamp), poses)
         self._touch()
 
     def _touch(self) -> None:

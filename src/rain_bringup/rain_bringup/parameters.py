@@ -18,7 +18,7 @@ PARAMETERS = {
     "planner": ("scenario", "alpha", "planner", "lead_time"),
     "estimator": (
         *("scenario", "pose_timeout", "sensor_timeout", "attacker_timeout"),
-        *("window", "latency", "start_timeout"),
+        *("window", "latency", "start_timeout", "record"),
     ),
     "attacker": ("scenario",),
     "recorder": ("scenario", "out", "overwrite", "animation", "json"),
@@ -35,7 +35,7 @@ Sections = list[tuple[str, dict[str, Any]]]
 
 
 def read_parameters(path: Path, robots: Collection[str]) -> Sections:
-    """A ROS parameter file's sections by node name, in the order of the file.
+    """A ROS parameter file's sections by node name, the general ones first.
 
     Namespaces in it are dropped, since ROS would ignore the file without a word once they differ.
     """
@@ -60,7 +60,7 @@ def read_parameters(path: Path, robots: Collection[str]) -> Sections:
             values[given] = parameter_value(node, f"{path}: {key}: {given}")
     if not found:
         warn(f"{path}: sets no parameter")
-    return list(found.items())
+    return [(name, found[name]) for name in declared if name in found]
 
 
 def _blocks(path: Path, key: str, node: yaml.Node) -> Iterator[tuple[str, yaml.MappingNode]]:
@@ -80,23 +80,10 @@ def _blocks(path: Path, key: str, node: yaml.Node) -> Iterator[tuple[str, yaml.M
 
 
 def write_parameters(path: Path, process: Process, sections: Sections) -> None:
-    """The process's own parameters, with the user's laid over them.
-
-    As in Jazzy, the later section wins. RAIN's own group of all followers yields to any one's.
-    """
+    """The process's own parameters, with the user's laid over them."""
     values = dict(process.parameters)
-    own: dict[str, Any] = {}
     for name, given in sections:
-        if name == process.name.lower():
-            own = given
-            values |= given
-        elif name in process.aliases:
-            values |= {key: value for key, value in given.items() if key not in own}
-        elif name in ("**", "*"):
-            for key in (key for key in given if own.get(key, given[key]) != given[key]):
-                warn(
-                    f"{process.name}: {key}: /{name} comes later in the parameter file, so it wins"
-                )
+        if name in {"**", "*", *process.aliases}:
             values |= given
     text = yaml.dump({"/**": {_KEY: values}}, Dumper=_Dumper, allow_unicode=True, width=2**20)
     path.write_text(text, "utf-8")

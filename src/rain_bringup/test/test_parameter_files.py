@@ -59,10 +59,9 @@ def test_the_launch_changes_no_value(tmp_path, text):
     assert values == as_ros_reads(tmp_path / "given.yaml")
 
 
-def test_a_later_wildcard_wins_with_a_warning(tmp_path, caplog):
+def test_a_nodes_own_section_wins_over_a_later_wildcard(tmp_path):
     text = f"{HEAD}    animation: on\n/**: {{ros__parameters: {{animation: off}}}}\n"
-    assert through_launch(tmp_path, text)["animation"] == "False"
-    assert "recorder: animation: /** comes later" in caplog.text
+    assert through_launch(tmp_path, text)["animation"] == "True"
 
 
 def test_aliases_work_although_ros_has_none(tmp_path):

@@ -1,65 +1,144 @@
 """The target estimator node and the occupancy estimator node, which differ in their messages."""
 
-from dataclasses import replace
+from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any
 
-import numpy as np
 from geometry_msgs.msg import PoseStamped
-from rain_msgs.msg import AttackedSet
+from nav_msgs.msg import Odometry
+from rain_msgs.msg import AttackedSet, TeamState
 
-from rain_core.fleet.team import Team
-from rain_core.models.motion import snap_yaw
-from rain_estimator.fleet_estimator import FleetEstimator
-from rain_estimator.outlet import Outlet
+from rain_core.errors import InputError
+from rain_core.fleet.estimation import TeamEstimator
+from rain_core.fleet.schema import Member, SensorInput
+from rain_core.mission.checkpoint import Checkpoint, restore_checkpoint
+from rain_core.sensing.messages import seconds
+from rain_core.sensing.scans import ScanSettings
+from rain_core.sensing.transforms import Transform
+from rain_estimator.checkpoints import CheckpointWriter
+from rain_estimator.clocks import LockStepClock, WallClock
+from rain_estimator.recording import InputRecorder
 from rain_ros import topics
-from rain_ros.geometry import nanoseconds, pose_from
-from rain_ros.join import Join
+from rain_ros.beliefs import belief_message, belief_topic
+from rain_ros.health import WARN, Fault, mismatches
 from rain_ros.mission import MissionNode
 from rain_ros.node import run
-from rain_ros.sensing import observation_from, sensor_topic
-from rain_ros.teams import known
+from rain_ros.sensing import sensor_topic
+from rain_ros.teams import known, team_message
+from rain_ros.tf import SensorMounts, TransformListener
 
 
-class LockStepEstimator:
-    """Takes a step when it has every robot's pose and observation, and the attacked set."""
+class EstimatorNode:
+    """Publishes the belief and the team at each step of its clock, and resumes a checkpoint."""
 
     def __init__(self, node: MissionNode) -> None:
-        self._node = node
-        self._names = node.scenario.robot_names
-        self._estimator = node.task.make_estimator()
-        self._outlet = Outlet(node)
-        parts = [(part, name) for part in ("pose", "view") for name in self._names]
-        self._join = Join([*parts, "attacked"], self._on_step)
-        self._join.add(0, "attacked", ())
-        node.listen(AttackedSet, topics.ATTACKED, self._on_attack)
-        topic, kind = sensor_topic(node.scenario.task)
-        for name in self._names:
-            if not node.task.senses_at_start:
-                self._join.add(0, ("view", name), None)
-            node.listen(PoseStamped, topics.pose_of(name), partial(self._on_pose, name))
-            node.listen(kind, topics.of_robot(name, topic), partial(self._on_view, name))
+        self._node, task = node, node.task
+        self._checkpoints = CheckpointWriter(node)
+        saved = self._resume(self._checkpoints.path)
+        self._clock = LockStepClock(node) if node.fleet is None else WallClock(node, saved)
+        tolerances, now = self._clock.tolerances, self._clock.now()
+        self._core = TeamEstimator(task, node.fleet, tolerances, node.health.count, now, saved)
+        self._bag = InputRecorder(node, tolerances, now, self._checkpoints.path if saved else None)
+        topic, kind = belief_topic(node.scenario.task)
+        self._beliefs = node.publisher(kind, topic, topics.LATEST)
+        self._teams = node.publisher(TeamState, topics.TEAM, topics.LATEST)
+        self._sensors: dict[str, list[SensorInput]] = {}
+        self._mounts: dict[str, SensorMounts] = {}
+        self._subscribe()
+        node.health.checks.append(self._faults)
+        self._clock.start(self._core.fusion, self._on_step)
 
-    def _on_attack(self, message: AttackedSet) -> None:
-        self._join.add(message.step + 1, "attacked", known(message.robots, self._names))
+    def _resume(self, path: Path | None) -> Checkpoint | None:
+        if path is None or not path.exists():
+            return None
+        scenario = self._node.scenario
+        saved = restore_checkpoint(path, scenario, self._node.task.make_estimator())
+        if saved.step >= scenario.steps:
+            raise InputError(f"{path}: its mission is over; delete it, or raise steps to go on")
+        self._node.warn(f"resuming from step {saved.step} in {path}")
+        return saved
+
+    def _subscribe(self) -> None:
+        node, qos = self._node, self._clock.qos
+        key, kind = sensor_topic(node.scenario.task)
+        for name in node.scenario.robot_names:
+            self._sensors[name] = [
+                SensorInput(topics.of_robot(name, key), Transform(), ScanSettings())
+            ]
+        if node.fleet is not None:
+            listener = TransformListener(node, node.fleet)
+            for member in node.fleet.robots:
+                self._sensors[member.name] = member.sensors(key)
+                self._mounts[member.name] = SensorMounts(node, listener, member, key)
+                self._learn_base_frame(member)
+        for name, sensors in self._sensors.items():
+            node.listen(PoseStamped, topics.pose_of(name), partial(self._on_pose, name), qos)
+            for sensor in sensors:
+                node.listen(kind, sensor.topic, partial(self._on_observation, name, sensor), qos)
+        node.listen(AttackedSet, topics.ATTACKED, self._on_attack)
+
+    def _learn_base_frame(self, member: Member) -> None:
+        """One odometry message names it."""
+        node, mounts = self._node, self._mounts[member.name]
+
+        def learn(message: Odometry) -> None:
+            mounts.note_odometry(message)
+            node.destroy_subscription(subscription)
+
+        if mounts.uses_tf and not mounts.base:
+            subscription = node.listen(Odometry, member.topic("odom"), learn, topics.SENSOR)
 
     def _on_pose(self, robot: str, message: PoseStamped) -> None:
-        x, y, yaw = pose_from(message.pose)
-        stamped = nanoseconds(message), (x, y, snap_yaw(yaw))
-        self._join.add(self._node.step_of(message), ("pose", robot), stamped)
+        if self._clock.admits(f"{robot}'s pose", message):
+            self._core.add_pose(robot, message)
+            self._bag.pose(robot, message)
+            self._clock.heard(("pose", robot), message)
 
-    def _on_view(self, robot: str, message: Any) -> None:
-        view = observation_from(message, robot, self._node.scenario.task)
-        self._join.add(self._node.step_of(message), ("view", robot), view)
+    def _on_observation(self, robot: str, sensor: SensorInput, message: Any) -> None:
+        mount = sensor.mount or self._mounts[robot].lookup(
+            sensor, message.header.frame_id, seconds(message)
+        )
+        if mount is None:
+            self._clock.delay_start()
+        elif self._clock.admits(f"{robot}'s sensor", message):
+            self._core.add_observation(robot, sensor.topic, message, mount)
+            self._bag.observation(robot, sensor.topic, message, mount)
+            self._clock.heard(("observation", robot), message)
+        else:
+            self._node.task.observation_from(message, robot)  # Count it if it is malformed too.
 
-    def _on_step(self, step: int, parts: dict[Any, Any]) -> None:
-        stamp = parts["pose", self._names[0]][0]
-        poses = {name: parts["pose", name][1] for name in self._names}
-        if step or self._node.task.senses_at_start:
-            views = [replace(parts["view", name], pose=np.array(poses[name])) for name in poses]
-            self._estimator.update(stamp / 1e9, views, parts["attacked"])
-        team = Team(step, stamp / 1e9, poses, parts["attacked"])
-        self._outlet.publish(stamp, team, self._estimator.belief())
+    def _on_attack(self, message: AttackedSet) -> None:
+        time, robots = self._clock.attack_time(message), known(message.robots, self._sensors)
+        self._core.attacks.add(time, robots)
+        self._bag.attack(time, message)
+        self._clock.heard("attacked", message)
+
+    def _on_step(self, step: int, stamp: int, epoch: int) -> None:
+        now, estimator = self._clock.now(), self._core.estimator
+        team = self._core.step(step, stamp, epoch, now)
+        self._bag.step(step, stamp, epoch, now)
+        self._beliefs.publish(belief_message(estimator.belief(), stamp))
+        self._teams.publish(team_message(team, stamp))
+        self._node.health.values |= {"step": step, "outliers": estimator.gated}
+        if self._checkpoints.is_free():
+            self._checkpoints.save(Checkpoint(epoch, step, team.poses, estimator.snapshot()))
+
+    def _faults(self) -> Iterator[Fault]:
+        node, fusion, now = self._node, self._core.fusion, self._clock.now()
+        if absent := fusion.absent(now):
+            yield Fault(WARN, "no pose", f"{', '.join(absent)}; see each follower's diagnostics")
+        if silent := [s.topic for name in fusion.silent(now) for s in self._sensors[name]]:
+            names = ", ".join(map(node.resolve_topic_name, silent))
+            yield Fault(WARN, "silent sensors", f"{names}; they count as attacked")
+        for topic in silent:
+            yield from mismatches(node, topic, publishing=False)
+        for sensor, complaint in self._core.estimator.complaints().items():
+            yield Fault(WARN, f"unusable scanner {sensor}", complaint)
+
+
+LockStepEstimator = EstimatorNode
+"""Its earlier name."""
 
 
 def make_node(*tasks: str) -> MissionNode:
@@ -69,10 +148,7 @@ def make_node(*tasks: str) -> MissionNode:
         raise node.scenario.mistake(
             "task", f"this node serves {' and '.join(tasks)}; run the other"
         )
-    if node.fleet is None:
-        LockStepEstimator(node)
-    else:
-        FleetEstimator(node, node.fleet)
+    EstimatorNode(node)
     return node
 
 

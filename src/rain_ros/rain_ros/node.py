@@ -96,7 +96,7 @@ class RainNode(Node):
         topic: str,
         callback: Callable[[Any], object],
         qos: QoSProfile = topics.LATCHED,
-    ) -> None:
+    ) -> Any:
         """Subscribe. If `callback` raises MalformedError, the message is counted and dropped."""
 
         def guarded(message: Any) -> None:
@@ -106,7 +106,7 @@ class RainNode(Node):
                 self.health.count("malformed messages", f"{topic}: {error}")
 
         events = SubscriptionEventCallbacks(use_default_callbacks=False)
-        self.create_subscription(kind, topic, guarded, qos, event_callbacks=events)
+        return self.create_subscription(kind, topic, guarded, qos, event_callbacks=events)
 
 
 def run(start: Callable[[], Sequence[RainNode]]) -> int:

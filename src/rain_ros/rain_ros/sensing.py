@@ -9,9 +9,9 @@ from geometry_msgs.msg import Point
 from rain_msgs.msg import Detections, GroundTruth
 from sensor_msgs.msg import LaserScan
 
-from rain_core.config.scenario import MAX_METRES, MAX_TARGETS
 from rain_core.models.observations import Observation, Scan, Sightings, Truth
-from rain_ros.geometry import header, pose_message, require, require_finite, seconds
+from rain_core.sensing.messages import scan_from, sightings_from
+from rain_ros.geometry import header, pose_message, require, require_finite
 
 
 def sensor_topic(task: str) -> tuple[str, type]:
@@ -19,9 +19,14 @@ def sensor_topic(task: str) -> tuple[str, type]:
     return ("scan", LaserScan) if task == "mapping" else ("detections", Detections)
 
 
-def observation_message(observation: Observation, stamp: int) -> Any:
+def sensor_frame(robot: str, number: int = 0) -> str:
+    """The frame of one of a simulated robot's sensors."""
+    return f"{robot}/sensor{number + 1 if number else ''}"
+
+
+def observation_message(observation: Observation, stamp: int, number: int = 0) -> Any:
     """A LaserScan or Detections."""
-    stamped = header(stamp, f"{observation.robot}/sensor")
+    stamped = header(stamp, sensor_frame(observation.robot, number))
     if isinstance(observation, Scan):
         sweep = observation.angle_increment * (len(observation.ranges) - 1)
         return LaserScan(
@@ -29,6 +34,8 @@ def observation_message(observation: Observation, stamp: int) -> Any:
             angle_min=float(observation.angle_min),
             angle_max=float(observation.angle_min + sweep),
             angle_increment=float(observation.angle_increment),
+            time_increment=float(observation.time_increment),
+            scan_time=float(observation.scan_time),
             range_min=float(observation.range_min),
             range_max=float(observation.range_max),
             ranges=array("f", observation.ranges.tobytes()),
@@ -44,24 +51,9 @@ def observation_message(observation: Observation, stamp: int) -> Any:
 
 def observation_from(message: Any, robot: str, task: str) -> Observation:
     """At the time of its stamp, and with a pose that is yet to be filled in."""
-    source = (robot, seconds(message), np.zeros(3))
     if isinstance(message, LaserScan):
-        angles = (message.angle_min, message.angle_increment)
-        require_finite([*angles, message.range_min], "the scan's geometry")
-        require(0 <= message.range_min < message.range_max, "range_min is not below range_max")
-        require(len(message.ranges), "the scan has no beams")
-        require(message.angle_increment or len(message.ranges) == 1, "angle_increment is 0")
-        beams = np.array(message.ranges, np.float32)
-        return Scan(*source, *angles, message.range_min, message.range_max, beams)
-    ranges, bearings = np.array(message.ranges), np.array(message.bearings)
-    if task == "surveillance" and not len(bearings):
-        bearings = np.zeros_like(ranges)
-    require(len(message.targets) == len(ranges) == len(bearings), "the lists differ in length")
-    require(len(ranges) <= MAX_TARGETS, f"more than {MAX_TARGETS} targets")
-    require_finite([ranges, bearings], "a range or a bearing")
-    require(((ranges >= 0) & (ranges <= MAX_METRES)).all(), "a range is negative or absurd")
-    require(all(message.targets), "a target has no id")
-    return Sightings(*source, tuple(message.targets), ranges, bearings)
+        return scan_from(message, robot)
+    return sightings_from(message, robot, needs_bearings=task != "surveillance")
 
 
 def truth_message(

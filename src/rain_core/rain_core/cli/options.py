@@ -1,7 +1,7 @@
 """The arguments and options that commands share."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -57,6 +57,13 @@ def overrides_from(assignments: list[str] | None) -> dict[str, Any]:
     from rain_core.files.validation import parse_assignment
 
     return dict(parse_assignment(text) for text in assignments or ())
+
+
+def refuse_options(given: Iterable[str], allowed: Collection[str], case: str) -> None:
+    """An option that would have no effect is a mistake."""
+    for name in given:
+        if name not in allowed:
+            raise InputError(f"--{name.replace('_', '-')}: does not apply to {case}; leave it out")
 
 
 def takes_scenario(command: Callable[..., None]) -> Callable[..., None]:

@@ -56,6 +56,7 @@ class SensorSettings(Settings):
     sigma_range: Sigma
     sigma_bearing_deg: float = Field(5.0, ge=1e-4, le=180)
     beams: int = Field(360, ge=1, le=4096)
+    model: Literal["ideal", "lds-01", "rplidar-a1"] = "ideal"
 
 
 class RobotSettings(Settings):

@@ -9,6 +9,11 @@ from rain_core.models.observations import Observation
 
 
 class Estimator(ABC):
+    depends_on_order = True
+    """Whether a late observation needs those after it to be fused again."""
+    gated = 0
+    """How many measurements were set aside as outliers."""
+
     def update(
         self, time: float, observations: Iterable[Observation], attacked: Collection[str]
     ) -> None:
@@ -17,6 +22,10 @@ class Estimator(ABC):
         for observation in sorted(observations, key=lambda item: (item.time, item.robot)):
             if observation.robot not in attacked:
                 self.fuse(observation)
+
+    def complaints(self) -> dict[str, str]:
+        """What is wrong with each sensor whose observations are mostly unusable."""
+        return {}
 
     @abstractmethod
     def advance(self, time: float) -> None:

@@ -7,20 +7,26 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rain_core.arrays import Arrays, Floats, hot_kernel, kernel
+from rain_core.arrays import Arrays, Bools, Floats, hot_kernel, kernel
 from rain_core.errors import InputError
 from rain_core.estimation.base import Estimator
-from rain_core.maps.grid import FREE, FREE_UP_TO, UNKNOWN, Grid
+from rain_core.maps.grid import FREE, FREE_UP_TO, OCCUPIED_FROM, UNKNOWN, Grid
 from rain_core.maps.rays import Ray, aim, first_cell, frame_of, next_cell
 from rain_core.maps.terrain import Terrain
-from rain_core.models.beams import NOISE_SIGMAS, beam_angles
+from rain_core.models.beams import NOISE_SIGMAS
 from rain_core.models.observations import Observation, Scan
 from rain_core.models.robot import Sensor
+from rain_core.sensing.scan_filter import ScanFilter
+from rain_core.sensing.scans import Beams, Mounting, PlacedScan, Points
+from rain_core.sensing.sweep import place_scan
 
 HIT = math.log(95 / 5)
 PASS = math.log(10 / 90)
 LIMIT = math.log(99 / 1)
 """Log-odds stay within this, so that the map can follow a change."""
+_MOST_BALANCE = 50
+"""In scans. What stands this long on floor that was free has become a wall."""
+_LARGEST = 1e12
 _PASSED, _STRUCK = 1, 2
 _Cells = NDArray[np.int8]
 
@@ -34,93 +40,158 @@ class _Window(NamedTuple):
     percent: _Cells
 
 
-class OccupancyEstimator(Estimator):
-    """Maps the extent of `like`, whose cells it never reads. `sensors` is by robot name."""
+class _Layers(NamedTuple):
+    log_odds: NDArray[np.float32]
+    percent: _Cells
+    balance: _Cells
+    """The scans that struck a cell less those that passed it: a wall's is not negative."""
 
-    def __init__(self, like: Grid, sensors: Mapping[str, Sensor]) -> None:
-        self._frame = frame_of(like)
-        self._place = like.resolution, like.origin
-        self._sensors = sensors
-        self._log_odds = np.zeros(like.cells.shape, np.float32)
-        self._percent = np.full(like.cells.shape, UNKNOWN, np.int8)
+
+class OccupancyEstimator(Estimator):
+    """Maps the extent of `like`, whose cells it never reads. Both mappings are by robot name."""
+
+    depends_on_order = False
+    _layers: _Layers
+
+    def __init__(
+        self, like: Grid, sensors: Mapping[str, Sensor], radii: Mapping[str, float] | None = None
+    ) -> None:
+        self._sensors, self._radii = sensors, radii or {}
+        self._filters: dict[tuple[str, str], ScanFilter] = {}
+        """By robot and scanner."""
+        self._start(like)
 
     def advance(self, time: float) -> None:
         """Walls do not move."""
 
     def fuse(self, observation: Observation) -> None:
-        """Readings follow REP 117. A scan without a finite pose and angles changes nothing."""
+        """Clean a scan and add it. One without a finite pose and angles changes nothing."""
         if not isinstance(observation, Scan) or observation.robot not in self._sensors:
             raise InputError(f"{observation.robot}: mapping takes scans from the team's robots")
         scan, sensor = observation, self._sensors[observation.robot]
         x, y, yaw = map(float, scan.pose)
-        if not all(map(math.isfinite, (x, y, yaw, scan.angle_min, scan.angle_increment))):
+        numbers = (x, y, yaw, scan.angle_min, scan.angle_increment)
+        if not (len(scan.ranges) and all(abs(number) < _LARGEST for number in numbers)):
             return
-        limit = scan.range_max if 0.0 < scan.range_max < math.inf else sensor.range
-        with np.errstate(invalid="ignore"):  # a driver's NaN may be a signalling one
-            ranges = np.asarray(scan.ranges, np.float64)
-        valid = (ranges > 0.0) & ~(ranges < scan.range_min)
-        headings = yaw + beam_angles(scan.angle_min, scan.angle_increment, len(ranges))
-        # No beam that runs further than this can still be in the map.
-        frame = self._frame
-        diagonal = math.hypot(frame.width, frame.height)
-        away = math.hypot(x - frame.x, y - frame.y)
-        if away > 3.0 * diagonal:
-            return
-        limit = min(float(limit), away + diagonal + NOISE_SIGMAS * sensor.sigma_range)
-        beams = np.column_stack([headings[valid], ranges[valid]])
-        _fuse_scan(self._log_odds, self._percent, frame, x, y, beams, limit, sensor.sigma_range)
+        if not isinstance(scan, PlacedScan):
+            mounting = Mounting(radius=self._radii.get(scan.robot, 0.0))
+            scan = place_scan(scan, mounting, lambda _: (x, y, yaw), np.zeros((0, 3)))
+        key = scan.robot, scan.mounting.name
+        if key not in self._filters:
+            self._filters[key] = ScanFilter(scan.mounting, sensor.range)
+        self._add(self._filters[key].clean(scan, self._wall_ranges).for_map, sensor.sigma_range)
+
+    def complaints(self) -> dict[str, str]:
+        found = {name or robot: each.complaint for (robot, name), each in self._filters.items()}
+        return {scanner: complaint for scanner, complaint in found.items() if complaint}
 
     def belief(self) -> Grid:
-        return Grid(self._percent.copy(), *self._place)
+        return Grid(self._layers.percent.copy(), *self._place)
 
     def snapshot(self) -> Arrays:
-        return {"log_odds": self._log_odds.copy(), "percent": self._percent.copy()}
+        return {name: layer.copy() for name, layer in self._layers._asdict().items()}
 
     def restore(self, snapshot: Arrays) -> None:
-        shape = self._percent.shape
-        if any(np.shape(snapshot.get(key, ())) != shape for key in ("log_odds", "percent")):
+        shape = self._layers.percent.shape
+        # Without a balance, as in the first checkpoints, every occupied cell counts as a wall.
+        saved = {"balance": np.zeros(shape, np.int8), **snapshot}
+        if any(np.shape(saved.get(name, ())) != shape for name in _Layers._fields):
             raise InputError(f"the checkpoint holds no map with the rows and columns {shape}")
-        self._log_odds = np.array(snapshot["log_odds"], np.float32, order="C")
-        self._percent = np.array(snapshot["percent"], np.int8, order="C")
+        layers = self._layers._asdict().items()
+        self._layers = _Layers(*(np.array(saved[k], v.dtype, order="C") for k, v in layers))
+
+    def _start(self, like: Grid) -> None:
+        shape = like.cells.shape
+        self._frame, self._place = frame_of(like), (like.resolution, like.origin)
+        self._layers = _Layers(
+            np.zeros(shape, np.float32), np.full(shape, UNKNOWN, np.int8), np.zeros(shape, np.int8)
+        )
+
+    def _add(self, beams: Beams, sigma: float) -> None:
+        frame, margin = self._frame, NOISE_SIGMAS * sigma
+        diagonal = math.hypot(frame.width, frame.height)
+        away = np.abs(beams.origins - complex(frame.x, frame.y))
+        # No beam that runs further than this can still be in the map.
+        longest = away + diagonal + margin
+        lengths, hits = np.minimum(beams.lengths, longest), beams.hits & (beams.lengths < longest)
+        rows = np.column_stack([beams.origins.real, beams.origins.imag, beams.headings, lengths])
+        near = away <= 3.0 * diagonal
+        if near.any():
+            _fuse_beams(self._layers, frame, rows[near], hits[near], margin)
+
+    def _wall_ranges(self, origins: Points, headings: Floats, limit: float) -> Floats:
+        return _wall_ranges(self._layers, self._frame, origins, headings, float(limit))
 
 
 @kernel
-def _fuse_scan(
-    log_odds: NDArray[np.float32],
-    percent: _Cells,
-    frame: Terrain,
-    x: float,
-    y: float,
-    beams: Floats,
-    limit: float,
-    sigma: float,
-) -> None:
-    """Update each cell once per scan. A hit outweighs any passes, so grazing erodes no wall."""
-    rows, columns = percent.shape
-    row, column = first_cell(frame, x, y)
-    span = int((limit + NOISE_SIGMAS * sigma) / frame.resolution) + 2
-    bottom, left = max(row - span, 0), max(column - span, 0)
-    height, width = min(row + span, rows) - bottom, min(column + span, columns) - left
-    marks = np.zeros((max(height, 0), max(width, 0)), np.int8)
-    window = _Window(bottom, left, marks, percent[bottom:, left:])
-    margin = NOISE_SIGMAS * sigma
-    for heading, reading in beams:
+def _wall_ranges(
+    layers: _Layers, frame: Terrain, origins: Points, headings: Floats, limit: float
+) -> Floats:
+    """How far each ray runs to a known wall; +inf if it meets none within `limit` m."""
+    rows, columns = layers.percent.shape
+    ranges = np.full(len(headings), math.inf)
+    for beam, heading in enumerate(headings):
+        x, y = origins[beam].real, origins[beam].imag
         ray = aim(frame, x, y, math.cos(heading), math.sin(heading))
-        r, c, entry = row, column, 0.0
-        while entry < min(reading, limit) - margin:
+        (r, c), entry = first_cell(frame, x, y), 0.0
+        # The scanner's own cell is passed over: it may also hold the wall that the robot is at.
+        while entry < limit:
+            r, c, entry = next_cell(ray, r, c)
+            inside = 0 <= r < rows and 0 <= c < columns
+            if inside and layers.percent[r, c] >= OCCUPIED_FROM and layers.balance[r, c] >= 0:
+                ranges[beam] = entry
+                break
+    return ranges
+
+
+@kernel
+def _fuse_beams(layers: _Layers, frame: Terrain, beams: Floats, hits: Bools, margin: float) -> None:
+    """Update each cell once. A hit outweighs any passes, so grazing erodes no wall.
+
+    A row of `beams` is x, y, heading and length.
+    """
+    window = _window_around(layers.percent, frame, beams, margin)
+    for x, y, heading, length in beams:
+        ray = aim(frame, x, y, math.cos(heading), math.sin(heading))
+        (r, c), entry = first_cell(frame, x, y), 0.0
+        while entry < length - margin:
             _mark(window, r, c, _PASSED)
             r, c, entry = next_cell(ray, r, c)
-    for heading, reading in beams[beams[:, 1] < limit]:
+    for x, y, heading, length in beams[hits]:
         ray = aim(frame, x, y, math.cos(heading), math.sin(heading))
-        r, c = _struck_cell(window, ray, row, column, reading, margin)
+        row, column = first_cell(frame, x, y)
+        r, c = _struck_cell(window, ray, row, column, length, margin)
         _mark(window, r, c, _STRUCK)
-    for r in range(bottom, bottom + height):
-        for c in range(left, left + width):
-            mark = marks[r - bottom, c - left]
+    for row in range(window.marks.shape[0]):
+        for column in range(window.marks.shape[1]):
+            mark = window.marks[row, column]
             if mark:
-                odds = min(max(log_odds[r, c] + (HIT if mark == _STRUCK else PASS), -LIMIT), LIMIT)
-                log_odds[r, c] = odds
-                percent[r, c] = round(100.0 / (1.0 + math.exp(-odds)))
+                _update_cell(layers, window.bottom + row, window.left + column, mark == _STRUCK)
+
+
+@kernel
+def _window_around(percent: _Cells, frame: Terrain, beams: Floats, margin: float) -> _Window:
+    """An empty window over the cells of the map that the beams can touch."""
+    rows, columns = percent.shape
+    bottom, left, top, right = rows, columns, 0, 0
+    for x, y, heading, length in beams:
+        for along in (0.0, length + margin):
+            r, c = first_cell(frame, x + along * math.cos(heading), y + along * math.sin(heading))
+            bottom, left = min(bottom, max(r - 1, 0)), min(left, max(c - 1, 0))
+            top, right = max(top, min(r + 2, rows)), max(right, min(c + 2, columns))
+    marks = np.zeros((max(top - bottom, 0), max(right - left, 0)), np.int8)
+    return _Window(bottom, left, marks, percent[bottom:, left:])
+
+
+@hot_kernel
+def _update_cell(layers: _Layers, row: int, column: int, struck: bool) -> None:
+    before = layers.log_odds[row, column]
+    odds = min(max(before + (HIT if struck else PASS), -LIMIT), LIMIT)
+    if np.float32(odds) != before:
+        layers.log_odds[row, column] = odds
+        layers.percent[row, column] = round(100.0 / (1.0 + math.exp(-odds)))
+    balance = layers.balance[row, column] + (1 if struck else -1)
+    layers.balance[row, column] = min(max(balance, -_MOST_BALANCE), _MOST_BALANCE)
 
 
 @hot_kernel

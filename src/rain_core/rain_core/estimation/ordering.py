@@ -3,6 +3,7 @@
 from rain_core.arrays import Arrays
 from rain_core.estimation.base import Estimator
 from rain_core.models.observations import Observation, Sightings
+from rain_core.sensing.scans import PlacedScan
 
 _Key = tuple[float, str, tuple[str, ...]]
 
@@ -25,7 +26,8 @@ class Reorderer:
     def add(self, observation: Observation) -> bool:
         """False for a repeat, and for what is older than the window."""
         targets = observation.targets if isinstance(observation, Sightings) else ()
-        key = (observation.time, observation.robot, targets)
+        scanner = (observation.mounting.name,) if isinstance(observation, PlacedScan) else ()
+        key = (observation.time, observation.robot, targets or scanner)
         if key in self._known or observation.time <= self._marks[0][0]:
             return False
         self._known[key] = observation

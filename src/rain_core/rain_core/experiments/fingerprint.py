@@ -6,6 +6,7 @@ import inspect
 import json
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from rain_core.attacks.attackers import ATTACKERS
 from rain_core.config.scenario import Scenario
@@ -14,10 +15,13 @@ from rain_core.plugins import find_plugin
 from rain_core.tasks.site import read_world_map
 from rain_core.version import rain_version
 
+_LATER_DEFAULTS = {("sensor", "model"): "ideal"}
+"""Keys that the first format lacked. At these values they leave stored runs their fingerprints."""
+
 
 def fingerprint(scenario: Scenario) -> str:
     """Files count by their contents, so that moving a project keeps its finished runs."""
-    data = scenario.model_dump(mode="json", exclude={"seed"})
+    data = _without_later_defaults(scenario.model_dump(mode="json", exclude={"seed"}))
     if grid := read_world_map(scenario):
         cells = _digest(grid.cells.tobytes())
         data["world"]["map"] = [cells, grid.cells.shape, grid.resolution, grid.origin]
@@ -28,6 +32,18 @@ def fingerprint(scenario: Scenario) -> str:
     if scenario.planner.problem:
         data["planner"]["problem"] = _plugin(scenario.planner.problem, "rain.problems", {})
     return _digest(json.dumps([rain_version(), data], sort_keys=True).encode())
+
+
+def _without_later_defaults(data: Any, section: str = "") -> Any:
+    if isinstance(data, list):
+        return [_without_later_defaults(item, section) for item in data]
+    if not isinstance(data, dict) or section == "options":
+        return data
+    return {
+        key: _without_later_defaults(value, key)
+        for key, value in data.items()
+        if _LATER_DEFAULTS.get((section, key), ...) != value
+    }
 
 
 def _plugin(name: str, group: str, built_in: Mapping[str, object]) -> list[str]:

@@ -8,16 +8,19 @@ import numpy as np
 from scipy.spatial.distance import pdist
 
 from rain_core.fleet.control import limited
-from rain_core.fleet.frames import Pose, compose, relative
+from rain_core.fleet.frames import Pose, PoseHistory, compose, relative
 from rain_core.fleet.schedule import STOP, Control
 from rain_core.fleet.schema import Fleet
-from rain_core.models.observations import Observation
+from rain_core.models.observations import Observation, Sightings
+from rain_core.sensing.transforms import Transform
+from rain_core.simulation.scanner import ScannedWorld
 from rain_core.simulation.simulator import Simulator
 from rain_core.tasks.base import Task
 
 COMMAND_TIMEOUT = 0.5
 """Seconds, as in ROS's diff_drive_controller."""
 _LONGEST_MOVE = 0.02
+_SWEEP_POSES = 5
 
 
 class Bodies:
@@ -37,6 +40,9 @@ class Bodies:
         radii = np.array([member.radius for member in members])
         self._contact = np.add.outer(radii, radii)[np.triu_indices(len(members), 1)]
         self._touching = np.zeros(len(self._contact), bool)
+        self._radii = radii
+        self._paths = [PoseHistory(1.0) for _ in members]
+        self._note_poses()
 
     def command(self, index: int, time: float, control: Control) -> None:
         """It holds from `time` on, also when the simulation has yet to get there."""
@@ -49,6 +55,7 @@ class Bodies:
                 last, wanted = self.velocities[index], self._wanted(index, seconds)
                 self.velocities[index] = limited(last, wanted, member.limits, seconds)
             simulator.move(np.array(self.velocities), seconds)
+            self._note_poses()
             touching = pdist(simulator.poses[:, :2]) < self._contact
             simulator.collisions += int((touching & ~self._touching).sum())
             self._touching = touching
@@ -56,11 +63,29 @@ class Bodies:
     def odometry(self, index: int) -> Pose:
         return relative(self._members[index].start, tuple(self.simulator.poses[index].tolist()))
 
-    def observe(self, index: int, sensor: str) -> Observation:
-        """From where the sensor behind the topic `sensor` is mounted."""
-        simulator = self.simulator
-        pose = compose(tuple(simulator.poses[index].tolist()), self._members[index].mount(sensor))
-        return simulator.world.observe(self._robots[index], np.array(pose), simulator.time)
+    def observe(self, index: int, sensor: str, number: int = 0) -> Observation:
+        """From one of the sensors behind the topic `sensor`. Its time is the driver's stamp."""
+        world, robot, now = self.simulator.world, self._robots[index], self.simulator.time
+        mount = self._members[index].sensors(sensor)[number].mount or Transform()
+        pose, inverted = compose(self._paths[index].at(now), mount.planar), mount.uprightness < 0
+        if not isinstance(world, ScannedWorld):
+            seen = world.observe(robot, np.array(pose), now)
+            if inverted and isinstance(seen, Sightings):
+                return replace(seen, bearings=-seen.bearings)
+            return seen
+        lidar = world.lidars.get(robot.name)
+        sweep = lidar.sweep if lidar else 0.0
+        times = np.linspace(now, now - sweep, _SWEEP_POSES).tolist()
+        poses = np.array([compose(self._paths[index].at(time), mount.planar) for time in times])
+        poses[:, 2] = np.unwrap(poses[:, 2])
+        teammates = np.delete(np.column_stack([self.simulator.poses[:, :2], self._radii]), index, 0)
+        scan = world.sweep(robot, poses, now, teammates, inverted=inverted)
+        stamp = now if lidar and lidar.stamped_at_end else now - sweep
+        return replace(scan, time=stamp, time_increment=sweep / len(scan.ranges), scan_time=sweep)
+
+    def _note_poses(self) -> None:
+        for path, pose in zip(self._paths, self.simulator.poses.tolist(), strict=True):
+            path.add(self.simulator.time, tuple(pose))
 
     def _wanted(self, index: int, seconds: float) -> Control:
         """The command in force halfway through the next move."""

@@ -6,7 +6,7 @@ from typing import Any
 from rain_core.config.loading import make_scenario
 from rain_core.config.scenario import RobotSettings, Scenario
 from rain_core.fleet.schedule import MAX_HEADING_ERROR
-from rain_core.fleet.schema import Fleet, Member, Topics
+from rain_core.fleet.schema import Fleet, Frames, Member, Topics
 
 _PLANNED_SHARE = 0.8
 """How much of each limit plans may use. The rest is left for feedback."""
@@ -32,6 +32,9 @@ def fit_scenario(scenario: Scenario, fleet: Fleet, source: str) -> tuple[Scenari
         controls = {
             axis: _within(wanted[axis], member, axis, scenario.dt, fleet.margin) for axis in wanted
         }
+        tops = (max(map(abs, controls[axis])) for axis in ("linear", "angular"))
+        if load := member.limits.wheel_load(*tops):
+            controls = {axis: _scaled(controls[axis], _PLANNED_SHARE / load) for axis in controls}
         for axis, rates in controls.items():
             if rates != wanted[axis]:
                 change = f"controls.{axis} is scaled from {wanted[axis]} to {rates}"
@@ -44,7 +47,7 @@ def fit_scenario(scenario: Scenario, fleet: Fleet, source: str) -> tuple[Scenari
     notes += [
         f"{member.name}'s sensor is turned, but plans expect it to look ahead."
         for member, robot in zip(fleet.robots, robots, strict=True)
-        if abs(math.remainder(member.sensor_pose[2], math.tau)) > _TURNED
+        if abs(math.remainder(member.mount("detections")[2], math.tau)) > _TURNED
         and robot.get("sensor", data["sensor"])["fov_deg"] < 360
     ]
     return make_scenario(data, source), notes
@@ -78,11 +81,21 @@ def simulated(fleet: Fleet, *, scans: bool) -> Fleet:
 
     def moved(member: Member) -> Member:
         topics = {key: member.topic(key).lstrip("/") or None for key in Topics.model_fields}
-        update = {"namespace": "", "topics": Topics.model_validate(topics | missing)}
+        scanners = [
+            scanner.model_copy(update={"topic": sensor.topic.lstrip("/")})
+            for scanner, sensor in zip(member.scanners, member.sensors("scan"), strict=False)
+        ]
+        update = {
+            "namespace": "",
+            "topics": Topics.model_validate(topics | missing),
+            "scanners": scanners if scans else [],
+            "pose_source": "odom",
+            "frames": Frames(),
+        }
         return member.model_copy(update=update)
 
     robots = [moved(member) for member in fleet.robots]
-    return fleet.model_copy(update={"robots": robots, "checkpoints": None})
+    return fleet.model_copy(update={"robots": robots, "checkpoints": None, "tf": "tf"})
 
 
 def _within(rates: list[float], member: Member, axis: str, dt: float, margin: float) -> list[float]:
@@ -98,4 +111,8 @@ def _within(rates: list[float], member: Member, axis: str, dt: float, margin: fl
         # From rest a robot falls behind by top² / (2 acceleration): at most half its allowance.
         math.sqrt(acceleration * allowance) / top,
     )
+    return _scaled(rates, scale)
+
+
+def _scaled(rates: list[float], scale: float) -> list[float]:
     return rates if scale >= 1 - 1e-9 else [float(f"{rate * scale:.3g}") for rate in rates]

@@ -59,7 +59,7 @@ class PoseHistory:
     def at(self, time: float) -> Pose:
         """Interpolated; outside the history, its nearest end."""
         index = bisect_left(self.times, time)
-        if index in (0, len(self.times)):
+        if index in (0, len(self.times)) or self.times[index] == time:
             return self.poses[min(index, len(self.poses) - 1)]
         before = self.poses[index - 1]
         share = (time - self.times[index - 1]) / (self.times[index] - self.times[index - 1])

@@ -10,7 +10,10 @@ import numpy as np
 from rain_core.estimation.ordering import Reorderer
 from rain_core.fleet.frames import Pose, PoseHistory, compose
 from rain_core.fleet.team import Team
-from rain_core.models.observations import Observation
+from rain_core.models.observations import Observation, Scan, Sightings
+from rain_core.sensing.scans import Mounting
+from rain_core.sensing.sweep import levelled, place_scan, stated_sweep
+from rain_core.sensing.transforms import Transform
 
 _MAX_WAITING = 20_000
 
@@ -62,24 +65,31 @@ class Fusion:
         mounts: dict[str, Pose],
         patience: Patience,
         on_drop: Callable[[str, str], object],
+        radii: dict[str, float] | None = None,
     ) -> None:
+        """The robots that `radii` names are taken out of their teammates' scans."""
         self.last_poses = dict(starts)
+        self.withheld = 0
+        """How many observations came from attacked robots."""
         self._reorderer = reorderer
         self._attacks = attacks
         self._mounts = mounts
+        self._radii = radii or {}
         self._patience = patience
         self._on_drop = on_drop
         self._poses = {name: PoseHistory(2 * reorderer.window) for name in starts}
         self._sensed = dict.fromkeys(starts, -math.inf)
-        self._waiting: deque[Observation] = deque(maxlen=_MAX_WAITING)
+        self._waiting: deque[tuple[Observation, Mounting]] = deque(maxlen=_MAX_WAITING)
 
     def add_pose(self, robot: str, time: float, pose: Pose) -> None:
         self._poses[robot].add(time, pose)
 
-    def add_observation(self, observation: Observation) -> None:
-        """Its pose is filled in later, from the robot's."""
-        self._sensed[observation.robot] = max(self._sensed[observation.robot], observation.time)
-        self._waiting.append(observation)
+    def add_observation(self, observation: Observation, mounting: Mounting | None = None) -> None:
+        """Its pose is filled in later, from the robot's and from `mounting` or else `mounts`."""
+        robot = observation.robot
+        self._sensed[robot] = max(self._sensed[robot], observation.time)
+        mounting = mounting or Mounting(mount=Transform.from_pose(self._mounts[robot]))
+        self._waiting.append((observation, mounting))
 
     def absent(self, time: float) -> tuple[str, ...]:
         oldest = time - self._patience.pose
@@ -94,25 +104,46 @@ class Fusion:
         """Bring the belief to `time` after `epoch`, which is when the mission started."""
         stamp = epoch + time
         waiting, self._waiting = self._waiting, deque(maxlen=_MAX_WAITING)
-        for observation in waiting:
-            if observation.time > epoch:
-                self._sort(observation, epoch, stamp, now)
+        for observation, mounting in waiting:
+            if observation.time >= epoch:
+                self._sort(observation, mounting, epoch, stamp, now)
         self._reorderer.advance(time)
         absent, silent, named = self.absent(stamp), self.silent(stamp), self._attacks.at(stamp)
         self.last_poses |= {n: poses.at(stamp) for n, poses in self._poses.items() if poses.times}
         attacked = tuple(name for name in self._poses if name in silent or name in named)
         return Team(step, time, dict(self.last_poses), attacked, silent, absent)
 
-    def _sort(self, observation: Observation, epoch: float, stamp: float, now: float) -> None:
+    def _sort(
+        self, observation: Observation, mounting: Mounting, epoch: float, stamp: float, now: float
+    ) -> None:
         """Pass an observation on once its pose is known, and that its robot was not attacked."""
         robot, time = observation.robot, observation.time
-        placed = self._poses[robot].gap(time) <= self._patience.pose
+        poses = self._poses[robot]
+        placed = poses.gap(time) < math.inf and poses.gap(time) <= self._patience.pose
+        end = time + (stated_sweep(observation, mounting) if isinstance(observation, Scan) else 0.0)
+        swept = placed and (poses.times[-1] >= end or now > end + self._patience.pose)
         if time < stamp - self._reorderer.window:
             kind = "late measurements" if placed else "measurements without a pose"
             self._on_drop(kind, f"{robot}: dropped after {now - time:.1f} s")
-        elif not (placed and self._attacks.settled(time, now)):
-            self._waiting.append(observation)
-        elif robot not in self._attacks.at(time):
-            pose = np.array(compose(self._poses[robot].at(time), self._mounts[robot]))
-            if not self._reorderer.add(replace(observation, time=time - epoch, pose=pose)):
+        elif not (swept and self._attacks.settled(time, now)):
+            self._waiting.append((observation, mounting))
+        elif robot in self._attacks.at(time):
+            self.withheld += 1
+        else:
+            in_map = replace(self._place(observation, mounting), time=time - epoch)
+            if not self._reorderer.add(in_map):
                 self._on_drop("repeated measurements", f"{robot}: dropped")
+
+    def _place(self, observation: Observation, mounting: Mounting) -> Observation:
+        poses, time = self._poses[observation.robot], observation.time
+        if isinstance(observation, Scan):
+            teammates = [
+                (*self._poses[name].at(time)[:2], radius)
+                for name, radius in self._radii.items()
+                if name != observation.robot and self._poses[name].times
+            ]
+            discs = np.array(teammates).reshape(-1, 3)
+            return place_scan(observation, mounting, lambda offset: poses.at(time + offset), discs)
+        if isinstance(observation, Sightings) and mounting.mount.uprightness < 1:
+            observation = levelled(observation, mounting.mount)
+        return replace(observation, pose=np.array(compose(poses.at(time), mounting.mount.planar)))

@@ -16,7 +16,7 @@ class Localiser:
         self.origin: Pose = member.start
         self.odometry = PoseHistory(_HISTORY_SECONDS)
         # The robot may have driven and drifted before this started, so `start` will not do.
-        self.awaits_fix = member.topics.localisation is not None
+        self.awaits_fix = member.topics.localisation is not None or member.pose_source == "tf"
         self._top_speed = member.limits.linear
         self._fix: tuple[float, Pose] | None = None
 

@@ -2,13 +2,21 @@
 
 import re
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    SerializerFunctionWrapHandler,
+    model_serializer,
+    model_validator,
+)
 
 from rain_core.config.scenario import MAX_ROBOTS, Coordinate, RobotName
 from rain_core.files.documents import read_yaml
 from rain_core.files.validation import Settings, merge, validate
+from rain_core.sensing.scans import ScanSettings
+from rain_core.sensing.transforms import Transform
 
 _WORD = r"[A-Za-z_][A-Za-z0-9_]*"
 
@@ -35,6 +43,16 @@ Positive = Annotated[float, Field(gt=0, le=100)]
 Placement = tuple[Coordinate, Coordinate, Coordinate]
 
 
+def _mount(pose: tuple[float, ...]) -> tuple[float, ...]:
+    if len(pose) not in (3, 6):
+        raise ValueError("give [x, y, yaw], or [x, y, z, roll, pitch, yaw]")
+    return pose
+
+
+Mount = Annotated[tuple[Coordinate, ...], AfterValidator(_mount)]
+Frame = Annotated[str, Field(min_length=1, max_length=200)]
+
+
 class Limits(Settings):
     """In m, rad and s."""
 
@@ -42,6 +60,21 @@ class Limits(Settings):
     angular: Positive
     linear_acceleration: Positive
     angular_acceleration: Positive
+    wheel_speed: Positive | None = None
+    """The top speed of one wheel's rim, through which speed and turn rate limit each other."""
+    wheel_separation: Positive | None = None
+
+    def wheel_load(self, v: float, w: float) -> float:
+        """The faster wheel's speed as a share of its limit; 0 where that is not given."""
+        if self.wheel_speed is None or self.wheel_separation is None:
+            return 0.0
+        return (abs(v) + abs(w) * self.wheel_separation / 2) / self.wheel_speed
+
+    @model_validator(mode="after")
+    def _check_wheels(self) -> "Limits":
+        if (self.wheel_speed is None) != (self.wheel_separation is None):
+            raise ValueError("wheel_speed and wheel_separation go together; give both or neither")
+        return self
 
 
 class Topics(Settings):
@@ -53,6 +86,29 @@ class Topics(Settings):
     detections: Topic = "detections"
     localisation: Topic | None = None
     tf: Topic | None = "tf"
+
+
+class Frames(Settings):
+    """Names in the robot's tf tree."""
+
+    map: Frame = "map"
+    base: Frame | None = None
+    """By default the child frame of its odometry."""
+
+
+class Scanner(ScanSettings):
+    """An entry of `scanners`."""
+
+    topic: Topic | None = None
+    pose: Mount | None = None
+
+
+class SensorInput(NamedTuple):
+    """One topic of measurements. A `mount` of None is to be looked up in tf."""
+
+    topic: str
+    mount: Transform | None
+    settings: ScanSettings
 
 
 class Member(Settings):
@@ -68,22 +124,63 @@ class Member(Settings):
     localisation_type: Literal["PoseWithCovarianceStamped", "PoseStamped", "Odometry"] = (
         "PoseWithCovarianceStamped"
     )
-    sensor_pose: Placement = (0.0, 0.0, 0.0)
-    scan_pose: Placement | None = None
+    pose_source: Literal["odom", "tf"] = "odom"
+    sensor_pose: Mount = (0.0, 0.0, 0.0)
+    """It overrules tf only if it is given."""
+    scan_pose: Mount | None = None
     """The scanner's place on the robot, where that is not `sensor_pose`."""
+    scanners: list[Scanner] = Field(default_factory=list, max_length=16)
+    frames: Frames = Frames()
     topics: Topics = Topics()
 
     def topic(self, key: str) -> str:
         """A topic with its namespace; empty for one that the robot does not have."""
-        name: str | None = getattr(self.topics, key)
+        first = self.scanners[0].topic if key == "scan" and self.scanners else None
+        return self._resolve(first or getattr(self.topics, key))
+
+    def mount(self, key: str) -> Placement:
+        """Where the first sensor behind `scan` or `detections` is stated to sit, from above."""
+        pose = self._stated_pose(key) or self.sensor_pose
+        return (pose[0], pose[1], pose[2]) if len(pose) == 3 else Transform.from_pose(pose).planar
+
+    def sensors(self, key: str) -> list[SensorInput]:
+        """All the sensors behind `scan` or `detections`."""
+        first, *more = self.scanners if key == "scan" and self.scanners else [Scanner()]
+        found = [(self.topic(key), self._stated_pose(key), first)]
+        found += [(self._resolve(scanner.topic), scanner.pose, scanner) for scanner in more]
+        return [
+            SensorInput(topic, Transform.from_pose(pose) if pose else None, settings)
+            for topic, pose, settings in found
+            if topic
+        ]
+
+    def _stated_pose(self, key: str) -> tuple[float, ...] | None:
+        general = self.sensor_pose if "sensor_pose" in self.model_fields_set else None
+        if key != "scan":
+            return general
+        return (self.scanners[0].pose if self.scanners else None) or self.scan_pose or general
+
+    def _resolve(self, name: str | None) -> str:
         namespace = self.name if self.namespace is None else self.namespace
         if name is None or name.startswith("/") or not namespace:
             return name or ""
         return f"{namespace.rstrip('/')}/{name}"
 
-    def mount(self, key: str) -> Placement:
-        """Where the sensor behind the topic `scan` or `detections` sits on the robot."""
-        return self.scan_pose if key == "scan" and self.scan_pose else self.sensor_pose
+    @model_validator(mode="after")
+    def _check_sources(self) -> "Member":
+        for index, scanner in enumerate(self.scanners[1:], start=1):
+            if scanner.topic is None:
+                raise ValueError(f"scanners[{index}].topic: is missing; each scanner has its own")
+        if self.pose_source == "tf" and self.topics.localisation:
+            raise ValueError("pose_source: tf already holds the localisation; remove that topic")
+        return self
+
+    @model_serializer(mode="wrap")
+    def _leave_unstated(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        data: dict[str, Any] = dump(self)
+        if "sensor_pose" not in self.model_fields_set:
+            data.pop("sensor_pose", None)
+        return data
 
 
 class Fleet(Settings):
@@ -93,6 +190,8 @@ class Fleet(Settings):
     margin: float = Field(0.15, ge=0.01, le=10)
     """How far a robot may stray from its path, in m. Plans leave that much room."""
     checkpoints: str | None = None
+    tf: Topic = "/tf"
+    """The tf topic that all robots share, and on which rviz listens."""
     defaults: dict[str, Any] = Field(default_factory=dict, exclude=True, repr=False)
     """`read_fleet` has laid the robots over these."""
     robots: list[Member] = Field(min_length=1, max_length=MAX_ROBOTS)
@@ -108,11 +207,15 @@ class Fleet(Settings):
         for index, member in enumerate(self.robots):
             if names.index(names[index]) < index:
                 raise ValueError(f"robots: the name {member.name!r} is repeated; give each its own")
-            for key in ("cmd_vel", "odom", "scan", "detections", "localisation"):
-                topic, use = member.topic(key).lstrip("/"), f"{member.name}'s {key}"
+            keys = ("cmd_vel", "odom", "scan", "detections", "localisation")
+            more = enumerate(member.sensors("scan")[1:], start=1)
+            uses = [(f"topics.{key}", key, member.topic(key)) for key in keys]
+            uses += [(f"scanners[{i}].topic", f"scanners[{i}]", s.topic) for i, s in more]
+            for key, role, name in uses:
+                topic, use = name.lstrip("/"), f"{member.name}'s {role}"
                 if topic and owners.setdefault(topic, use) != use:
                     raise ValueError(
-                        f"robots[{index}].topics.{key}: /{topic} is also {owners[topic]}; give "
+                        f"robots[{index}].{key}: /{topic} is also {owners[topic]}; give "
                         "each robot its own namespace, and topics without a leading slash"
                     )
         return self

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from rain_core.arrays import Floats
+Floats = NDArray[np.float64]
+"""As in `arrays`, which would load Numba into every follower."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,8 @@ class Scan(Observation):
     range_min: float
     range_max: float
     ranges: NDArray[np.float32]
+    time_increment: float = 0.0
+    scan_time: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -67,3 +67,10 @@ def progress_bar(title: str, total: int, done: int = 0) -> Iterator[Callable[[in
     task = progress.add_task(title, total=total, completed=done, hint="a first run compiles")
     with progress:
         yield lambda count: progress.update(task, completed=count, hint="")
+
+
+@contextmanager
+def percent_bar(title: str) -> Iterator[Callable[[float], None]]:
+    """Yields a function to call with the share that is done."""
+    with progress_bar(title, 100) as show:
+        yield lambda share: show(round(100 * share))

@@ -1,6 +1,7 @@
 """A world of walls, seen through laser scanners."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -11,33 +12,69 @@ from rain_core.maps.terrain import Terrain
 from rain_core.models.beams import beam_angles, beam_layout
 from rain_core.models.observations import Scan
 from rain_core.models.robot import Robot
+from rain_core.simulation.lidars import Lidar
 from rain_core.simulation.simulator import World
 
 
 class ScannedWorld(World):
-    """A reading is the distance to the first wall plus Gaussian noise, or +inf out of range."""
+    """A reading is the distance to the first wall plus Gaussian noise, or +inf out of range.
 
-    def __init__(self, terrain: Terrain, seed: int) -> None:
+    The robots that `lidars` names have an imitation of a real scanner instead.
+    """
+
+    def __init__(
+        self, terrain: Terrain, seed: int, lidars: Mapping[str, Lidar] | None = None
+    ) -> None:
         self._terrain = terrain
         self._seed = seed
+        self.lidars = lidars or {}
 
     def observe(self, robot: Robot, pose: Floats, time: float) -> Scan:
-        sensor = robot.sensor
-        first, increment = beam_layout(sensor.half_fov, sensor.beams)
-        reach = float(np.float32(sensor.range))
-        headings = pose[2] + beam_angles(first, increment, sensor.beams)
-        distances = _wall_distances(self._terrain, pose[0], pose[1], headings, reach)
+        return self.sweep(robot, pose[None], time, np.zeros((0, 3)))
+
+    def sweep(
+        self, robot: Robot, poses: Floats, time: float, discs: Floats, *, inverted: bool = False
+    ) -> Scan:
+        """`poses` are the scanner's, from its first beam to its last, with unwrapped yaws.
+
+        `discs` are rows of x, y and radius, which stop beams too.
+        """
+        sensor, lidar = robot.sensor, self.lidars.get(robot.name)
+        count, reach = sensor.beams, float(np.float32(sensor.range))
+        first, increment = beam_layout(sensor.half_fov, count)
+        if lidar is not None:
+            count, first, increment = lidar.beams, lidar.angle_min, lidar.increment
+            reach = lidar.range_max
+        shares = np.linspace(0, len(poses) - 1, count)
+        rays = np.column_stack([np.interp(shares, range(len(poses)), axis) for axis in poses.T])
+        rays[:, 2] += (-1 if inverted else 1) * beam_angles(first, increment, count)
+        distances = _distances(self._terrain, rays, discs, reach)
         # A stream per robot and time: the noise does not depend on who else scans, or how often.
         rng = random_stream(self._seed, f"scan {robot.name}", round(time * 1e6))
-        ranges = (distances + rng.normal(0.0, sensor.sigma_range, sensor.beams)).astype(np.float32)
+        source = (robot.name, time, poses[0].copy(), first, increment)
+        if lidar is not None:
+            least = float(np.float32(lidar.range_min))
+            return Scan(*source, least, reach, lidar.read(distances, sensor.sigma_range, rng))
+        ranges = (distances + rng.normal(0.0, sensor.sigma_range, count)).astype(np.float32)
         ranges[ranges >= reach] = math.inf
         ranges[ranges <= 0.0] = -math.inf
-        return Scan(robot.name, time, np.array(pose), first, increment, 0.0, reach, ranges)
+        return Scan(*source, 0.0, reach, ranges)
 
 
 @kernel
-def _wall_distances(terrain: Terrain, x: float, y: float, headings: Floats, reach: float) -> Floats:
-    distances = np.empty(len(headings))
-    for beam, heading in enumerate(headings):
-        distances[beam] = cast_ray(terrain, x, y, math.cos(heading), math.sin(heading), reach)
+def _distances(terrain: Terrain, rays: Floats, discs: Floats, reach: float) -> Floats:
+    """How far each row of x, y and heading runs to a wall or a disc."""
+    distances = np.empty(len(rays))
+    for beam in range(len(rays)):
+        x, y, dx, dy = (
+            rays[beam, 0],
+            rays[beam, 1],
+            math.cos(rays[beam, 2]),
+            math.sin(rays[beam, 2]),
+        )
+        distances[beam] = cast_ray(terrain, x, y, dx, dy, reach)
+        for u, v, radius in discs:
+            along, aside = (u - x) * dx + (v - y) * dy, (u - x) * dy - (v - y) * dx
+            if along > radius > abs(aside):
+                distances[beam] = min(distances[beam], along - math.sqrt(radius**2 - aside**2))
     return distances

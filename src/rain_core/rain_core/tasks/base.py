@@ -2,13 +2,15 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from typing import Any
 
 from rain_core.arrays import Floats
 from rain_core.config.scenario import Scenario
 from rain_core.estimation.base import Estimator
 from rain_core.models.beliefs import Belief
-from rain_core.models.observations import Truth
+from rain_core.models.observations import Observation, Truth
 from rain_core.problem import Problem, Situation
+from rain_core.sensing.messages import scan_from, sightings_from
 from rain_core.simulation.simulator import Simulator, World
 from rain_core.tasks.site import Site
 
@@ -18,6 +20,9 @@ class Task(ABC):
 
     senses_at_start = False
     """Whether robots observe once before the first plan, when nobody is attacked yet."""
+    sensor_topic = "detections"
+    """Where robots report: `detections`, or `scan`."""
+    measures_bearings = True
 
     def __init__(self, scenario: Scenario, site: Site) -> None:
         self.scenario = scenario
@@ -42,6 +47,12 @@ class Task(ABC):
     @abstractmethod
     def summarise(self, series: Mapping[str, Floats]) -> dict[str, float]:
         """The mission's metrics from `measure` at steps 0, 1, ..."""
+
+    def observation_from(self, message: Any, robot: str) -> Observation:
+        """Read a message on `sensor_topic`. Raises MalformedError."""
+        if self.sensor_topic == "scan":
+            return scan_from(message, robot)
+        return sightings_from(message, robot, needs_bearings=self.measures_bearings)
 
     def make_simulator(self) -> Simulator:
         site = self.site

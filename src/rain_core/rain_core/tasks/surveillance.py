@@ -19,6 +19,8 @@ from rain_core.tasks.site import Site
 
 
 class SurveillanceTask(GaussianTask):
+    measures_bearings = False
+
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario, "landmark")
         _check_heights(self.site, self.names, self.places)

@@ -11,12 +11,14 @@ from scipy import ndimage, special
 from rain_core.arrays import Bools, Floats
 from rain_core.config.scenario import Scenario
 from rain_core.estimation.occupancy import OccupancyEstimator
+from rain_core.files.text import plain_number
 from rain_core.maps.drawn import RESOLUTION, room
 from rain_core.maps.grid import OCCUPIED, UNKNOWN, Grid
 from rain_core.models.beams import NOISE_SIGMAS
 from rain_core.models.beliefs import Belief
 from rain_core.models.observations import Truth
 from rain_core.problem import Situation
+from rain_core.simulation.lidars import LIDARS
 from rain_core.simulation.scanner import ScannedWorld
 from rain_core.tasks.base import Task
 from rain_core.tasks.mapping.problem import MappingProblem, Objective
@@ -35,6 +37,7 @@ class MappingTask(Task):
     """Raises InputError for a search that is too large, or a sensor that is too noisy."""
 
     senses_at_start = True
+    sensor_topic = "scan"
 
     def __init__(self, scenario: Scenario) -> None:
         self._world = read_world_map(scenario) or _empty_room(scenario)
@@ -52,11 +55,18 @@ class MappingTask(Task):
         )
 
     def make_world(self) -> ScannedWorld:
-        return ScannedWorld(self.site.terrain, self.scenario.seed)
+        scenario = self.scenario
+        own = (
+            {} if isinstance(scenario.robots, int) else {r.name: r.sensor for r in scenario.robots}
+        )
+        models = {name: (own.get(name) or scenario.sensor).model for name in scenario.robot_names}
+        lidars = {name: LIDARS[model] for name, model in models.items() if model in LIDARS}
+        return ScannedWorld(self.site.terrain, scenario.seed, lidars)
 
     def make_estimator(self) -> OccupancyEstimator:
         sensors = {robot.name: robot.sensor for robot in self.site.robots}
-        return OccupancyEstimator(self._world, sensors)
+        radii = {robot.name: robot.radius for robot in self.site.robots}
+        return OccupancyEstimator(self._world, sensors, radii)
 
     def make_problem(self, belief: Belief, situation: Situation) -> MappingProblem:
         assert isinstance(belief, Grid)
@@ -108,7 +118,8 @@ class MappingTask(Task):
             if robot.sensor.sigma_range > largest:
                 raise scenario.mistake(
                     "sensor.sigma_range",
-                    f"{robot.name} is too noisy to show any space free; use at most {largest:g}",
+                    f"{robot.name} is too noisy to show any space free; "
+                    f"use at most {plain_number(largest)}",
                 )
 
 

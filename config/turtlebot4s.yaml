@@ -1,0 +1,19 @@
+# Two TurtleBot 4s on Jazzy, each set up with a namespace of its name.
+#   rain up config/turtlebot4_mapping.yaml --fleet config/turtlebot4s.yaml               # simulated
+#   rain up config/turtlebot4_mapping.yaml --fleet config/turtlebot4s.yaml --backend real
+# The lidar is turned by 90 degrees, which RAIN reads from each robot's tf_static.
+version: 1
+margin: 0.1                         # m that a robot may stray; plans leave that much room
+defaults:
+  radius: 0.175                     # m
+  cmd_vel_type: TwistStamped        # Twist on Humble
+  limits:
+    linear: 0.306                   # the Create 3's limit while its safety features are on
+    angular: 1.9
+    linear_acceleration: 0.9
+    angular_acceleration: 3.2
+    wheel_speed: 0.306              # m/s at the rim
+    wheel_separation: 0.233         # m
+robots:                             # start: where each stands in the map when its odometry is zero
+  - {name: tb1, start: [1.0, 1.0, 0.0]}
+  - {name: tb2, start: [1.0, 2.5, 0.0]}

@@ -1,0 +1,1 @@
+"""Reading and writing bags, through `rosbags` and without ROS."""

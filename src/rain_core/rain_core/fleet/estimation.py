@@ -1,0 +1,89 @@
+"""From the robots' messages to a team and a belief at each step, whatever keeps the time."""
+
+import math
+from collections.abc import Callable
+from dataclasses import astuple, dataclass
+from typing import Any
+
+from rain_core.estimation.base import Estimator
+from rain_core.estimation.ordering import Reorderer
+from rain_core.fleet.fusion import Attacks, Fusion, Patience
+from rain_core.fleet.schema import Fleet
+from rain_core.fleet.team import Team
+from rain_core.mission.checkpoint import Checkpoint
+from rain_core.models.motion import snap_yaw
+from rain_core.sensing.messages import pose_from, seconds
+from rain_core.sensing.scans import Mounting
+from rain_core.sensing.transforms import Transform
+from rain_core.tasks.base import Task
+
+
+@dataclass(frozen=True)
+class Tolerances:
+    """How long the estimator waits for what, in seconds."""
+
+    timeouts: Patience = Patience(math.inf, math.inf, math.inf)  # noqa: RUF009 (it is frozen)
+    window: float = 0.0
+    """By how much a measurement may be late."""
+
+    def as_list(self) -> list[float]:
+        return [*astuple(self.timeouts), self.window]
+
+
+class TeamEstimator:
+    """Without a `fleet` the robots are those of `rain run`, whose messages are exact and on time.
+
+    `on_drop` gets the kind of a loss and a detail. `now` is on the clock of the stamps.
+    """
+
+    def __init__(
+        self,
+        task: Task,
+        fleet: Fleet | None,
+        tolerances: Tolerances,
+        on_drop: Callable[[str, str], object],
+        now: float,
+        saved: Checkpoint | None = None,
+        estimator: Estimator | None = None,
+    ) -> None:
+        self._task, self._exact = task, fleet is None
+        dt, site, timeouts = task.scenario.dt, task.site, tolerances.timeouts
+        self.estimator = estimator or task.make_estimator()
+        self.attacks = Attacks(dt, timeouts.attacker, now)
+        starts = {
+            r.name: tuple(at) for r, at in zip(site.robots, site.starts.tolist(), strict=True)
+        }
+        begin = -dt  # The first observations may be stamped with the mission's very start.
+        if saved is not None:
+            self.estimator.restore(saved.state)
+            starts, begin = starts | saved.poses, saved.step * dt
+        if fleet is None:
+            self.attacks.add(-dt, ())
+            self._mountings = {(r.name, ""): Mounting(radius=r.radius) for r in site.robots}
+        else:
+            self._mountings = {
+                (member.name, sensor.topic): Mounting(
+                    sensor.topic, radius=member.radius, settings=sensor.settings
+                )
+                for member in fleet.robots
+                for sensor in member.sensors(task.sensor_topic)
+            }
+        replay = tolerances.window > 0 and self.estimator.depends_on_order
+        reorderer = Reorderer(self.estimator, begin, max(tolerances.window, dt), replay=replay)
+        radii = {member.name: member.radius for member in fleet.robots} if fleet else {}
+        self.fusion = Fusion(reorderer, self.attacks, starts, {}, timeouts, on_drop, radii)
+
+    def add_pose(self, robot: str, message: Any) -> None:
+        """A PoseStamped in the map."""
+        x, y, yaw = pose_from(message.pose)
+        self.fusion.add_pose(robot, seconds(message), (x, y, snap_yaw(yaw) if self._exact else yaw))
+
+    def add_observation(self, robot: str, sensor: str, message: Any, mount: Transform) -> None:
+        """A LaserScan or Detections from the sensor of that topic in the fleet file."""
+        known = self._mountings[robot, "" if self._exact else sensor]
+        mounting = Mounting(known.name, mount, known.radius, known.settings)
+        self.fusion.add_observation(self._task.observation_from(message, robot), mounting)
+
+    def step(self, step: int, stamp: int, epoch: int, now: float) -> Team:
+        """Bring the belief to `stamp`. That and the mission's start, `epoch`, are in ns."""
+        return self.fusion.step(step, (stamp - epoch) / 1e9, epoch / 1e9, now)

@@ -1,0 +1,177 @@
+"""An attacker on recorded observations, which knows each period's before it chooses."""
+
+import math
+from collections.abc import Callable, Collection, Mapping, Sequence
+
+import numpy as np
+from pydantic import Field
+
+from rain_core.arrays import Arrays, Floats
+from rain_core.attacks.attackers import ATTACKERS
+from rain_core.config.streams import random_stream
+from rain_core.errors import InputError
+from rain_core.estimation.base import Estimator
+from rain_core.estimation.ekf import locate
+from rain_core.files.complaints import suggest
+from rain_core.files.ids import plain_id
+from rain_core.files.validation import Settings
+from rain_core.maps.grid import UNKNOWN, Grid
+from rain_core.models.beliefs import Belief
+from rain_core.models.observations import Observation, Sightings
+from rain_core.models.robot import Robot, Sensor
+from rain_core.models.sensing import view_of
+from rain_core.plugins import find_plugin
+from rain_core.problem import Plans, Problem, Situation, Trajectory
+from rain_core.sensing.scans import PlacedScan
+from rain_core.sensing.sweep import trace_rays
+
+_Value = Callable[[Collection[str]], float]
+"""What the observations of some robots are worth."""
+_TILE = 0.25
+"""In m. An attacker weighs scans by the unknown squares of this side that they cross."""
+_SCANS_WEIGHED = 12
+
+
+class AttackSettings(Settings):
+    attacker: str = "none"
+    alpha: int = Field(0, ge=0)
+    period: float = Field(12.5, ge=1e-3)
+    blind: list[str] = Field(default_factory=list)
+    seed: int = Field(0, ge=0)
+
+    @property
+    def chooses(self) -> bool:
+        return self.alpha > 0 and self.attacker.lower() != "none"
+
+
+class _RecordedProblem(Problem):
+    def __init__(self, robots: tuple[Robot, ...], time: float, value: _Value) -> None:
+        super().__init__(Situation(time, robots, np.zeros((len(robots), 3)), 1.0, 1))
+        self._value = value
+
+    def best_trajectory(self, robot: int, teammates: Plans, avoid: Plans) -> Trajectory:
+        """A recording cannot be replanned."""
+        return self.standstill(robot)
+
+    def value(self, plans: Plans) -> float:
+        return self._value({self.situation.robots[index].name for index in plans})
+
+
+class ReplayAttacker:
+    """Raises InputError for settings that do not fit the robots that `sensors` names."""
+
+    def __init__(self, settings: AttackSettings, sensors: Mapping[str, Sensor]) -> None:
+        if settings.alpha > len(sensors):
+            raise InputError(f"--alpha: the log has {len(sensors)} robots; use 0 to {len(sensors)}")
+        self.blind = {name if name in sensors else plain_id(name) for name in settings.blind}
+        for name in self.blind - sensors.keys():
+            raise InputError(f"--blind: the log has no robot {name!r}; {suggest(name, sensors)}")
+        self._alpha, self._sensors = settings.alpha, sensors
+        self._robots = tuple(Robot(name, np.zeros((1, 2)), sensors[name]) for name in sensors)
+        self._attack = find_plugin(settings.attacker, "rain.attackers", ATTACKERS)
+        self._rng = random_stream(settings.seed, "attacker")
+
+    def victims(self, period: Sequence[Observation], belief: Belief | None = None) -> set[str]:
+        """Scans are weighed against the map `belief`."""
+        if isinstance(belief, Grid):
+            value = _area_gain([o for o in period if isinstance(o, PlacedScan)], belief)
+        else:
+            value = _information_gain(
+                [o for o in period if isinstance(o, Sightings)], self._sensors
+            )
+        problem = _RecordedProblem(self._robots, period[0].time, value)
+        plans = {robot: problem.standstill(robot) for robot in range(problem.size)}
+        attack = self._attack(problem, plans, self._alpha, self._rng)
+        return self.blind | {self._robots[index].name for index in attack}
+
+
+class AttackedEstimator(Estimator):
+    """Holds observations back for a period, and passes on those that the attacker spares."""
+
+    depends_on_order = False
+
+    def __init__(
+        self, inner: Estimator, settings: AttackSettings, sensors: Mapping[str, Sensor]
+    ) -> None:
+        self._inner, self._settings = inner, settings
+        self._attacker = ReplayAttacker(settings, sensors)
+        self._held: list[Observation] = []
+        self._start, self._period, self._time = math.nan, 0.0, -math.inf
+        self.observations = self.withheld = 0
+
+    def advance(self, time: float) -> None:
+        self._time = max(self._time, time)
+
+    def fuse(self, observation: Observation) -> None:
+        self._start = observation.time if math.isnan(self._start) else self._start
+        period = (observation.time - self._start) // self._settings.period
+        if period > self._period or not self._settings.chooses:
+            self._period = period
+            self._release()
+        self._held.append(observation)
+
+    def belief(self) -> Belief:
+        """After all that is held."""
+        self._release()
+        self._inner.advance(self._time)
+        return self._inner.belief()
+
+    def snapshot(self) -> Arrays:
+        self._release()
+        return self._inner.snapshot()
+
+    def restore(self, snapshot: Arrays) -> None:
+        self._inner.restore(snapshot)
+
+    def _release(self) -> None:
+        held, self._held = sorted(self._held, key=lambda item: item.time), []
+        victims = self._attacker.blind
+        if held and self._settings.chooses:
+            victims = self._attacker.victims(held, self._inner.belief())
+        for observation in held:
+            self.observations += 1
+            if observation.robot in victims:
+                self.withheld += 1
+            else:
+                self._inner.fuse(observation)
+
+
+def _information_gain(log: Sequence[Sightings], sensors: Mapping[str, Sensor]) -> _Value:
+    """The log-determinant gain of the sightings on a prior of 1 m."""
+
+    def value(robots: Collection[str]) -> float:
+        information: dict[str, Floats] = {}
+        for seen in (item for item in log if item.robot in robots):
+            view = view_of(sensors[seen.robot])
+            for name, *reading in zip(seen.targets, seen.ranges, seen.bearings, strict=True):
+                added = np.linalg.inv(locate(view, seen.pose, *reading)[1])
+                information[name] = information.get(name, np.eye(2)) + added
+        return sum(math.log(np.linalg.det(matrix)) for matrix in information.values())
+
+    return value
+
+
+def _area_gain(log: Sequence[PlacedScan], known: Grid) -> _Value:
+    """The unknown area in m² that the scans' returns show."""
+    tiles: dict[str, set[complex]] = {}
+    for robot in {scan.robot for scan in log}:
+        own = [scan for scan in log if scan.robot == robot]
+        points = np.concatenate([_crossed(scan) for scan in own[:: -(-len(own) // _SCANS_WEIGHED)]])
+        found = np.unique(np.round(points / _TILE))
+        centres = known.to_cells(_TILE * np.column_stack([found.real, found.imag]))
+        cells = np.clip(np.floor(centres), -1, known.cells.shape[::-1]).astype(np.int64) + 1
+        unknown = np.pad(known.cells == UNKNOWN, 1, constant_values=True)[cells[:, 1], cells[:, 0]]
+        tiles[robot] = set(found[unknown].tolist())
+    return lambda robots: _TILE**2 * len(set().union(*(tiles.get(name, ()) for name in robots)))
+
+
+def _crossed(scan: PlacedScan) -> np.typing.NDArray[np.complex128]:
+    """Points along the beams that returned."""
+    rays = trace_rays(scan, 0.0, 0.0)
+    beams = np.flatnonzero(
+        (scan.ranges > scan.range_min) & (scan.ranges < (scan.range_max or np.inf))
+    )
+    reaches = np.outer(
+        np.linspace(0, 1, 40), scan.ranges[beams] * np.exp(1j * rays.headings[beams])
+    )
+    return np.asarray(rays.origins[beams] + reaches).ravel()

@@ -1,0 +1,174 @@
+"""Rigid motions in space, and the tree of frames that tf describes. Metres, radians, seconds."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Sequence
+from typing import NamedTuple
+
+Vector = tuple[float, float, float]
+
+
+class Transform(NamedTuple):
+    """A child frame's origin and unit quaternion in its parent frame."""
+
+    x: float = 0.0
+    y: float = 0.0
+    z: float = 0.0
+    qx: float = 0.0
+    qy: float = 0.0
+    qz: float = 0.0
+    qw: float = 1.0
+
+    @classmethod
+    def from_pose(cls, pose: Sequence[float]) -> "Transform":
+        """From (x, y, yaw), or from (x, y, z, roll, pitch, yaw) as in a URDF."""
+        x, y, z, roll, pitch, yaw = pose if len(pose) == 6 else (*pose[:2], 0.0, 0.0, 0.0, pose[2])
+        return (
+            cls(x, y, z, 0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2))
+            @ cls(qy=math.sin(pitch / 2), qw=math.cos(pitch / 2))
+            @ cls(qx=math.sin(roll / 2), qw=math.cos(roll / 2))
+        )
+
+    def rotate(self, x: float, y: float, z: float) -> Vector:
+        _, _, _, i, j, k, w = self
+        u, v, t = 2 * (j * z - k * y), 2 * (k * x - i * z), 2 * (i * y - j * x)
+        return x + w * u + j * t - k * v, y + w * v + k * u - i * t, z + w * t + i * v - j * u
+
+    def __matmul__(self, child: "Transform") -> "Transform":
+        x, y, z, i, j, k, w = self
+        dx, dy, dz = self.rotate(child.x, child.y, child.z)
+        _, _, _, a, b, c, d = child
+        return Transform(
+            x + dx,
+            y + dy,
+            z + dz,
+            w * a + i * d + j * c - k * b,
+            w * b - i * c + j * d + k * a,
+            w * c + i * b - j * a + k * d,
+            w * d - i * a - j * b - k * c,
+        )
+
+    def inverse(self) -> "Transform":
+        turn = Transform(qx=-self.qx, qy=-self.qy, qz=-self.qz, qw=self.qw)
+        return turn @ Transform(-self.x, -self.y, -self.z)
+
+    def towards(self, other: "Transform", share: float) -> "Transform":
+        """The pose a `share` of the way to `other`, along the shorter turn."""
+        cosine = sum(a * b for a, b in zip(self[3:], other[3:], strict=True))
+        angle, keep, take = math.acos(min(abs(cosine), 1.0)), 1 - share, share
+        if angle > 1e-6:
+            keep, take = (math.sin(part * angle) / math.sin(angle) for part in (keep, take))
+        take = math.copysign(take, cosine)
+        return Transform(
+            *(a + share * (b - a) for a, b in zip(self[:3], other[:3], strict=True)),
+            *(keep * a + take * b for a, b in zip(self[3:], other[3:], strict=True)),
+        )
+
+    @property
+    def planar(self) -> Vector:
+        """Seen from above: x, y and the heading of the x axis."""
+        _, _, _, i, j, k, w = self
+        return self.x, self.y, math.atan2(2 * (w * k + i * j), w * w + i * i - j * j - k * k)
+
+    @property
+    def uprightness(self) -> float:
+        """The z axis's upward part: 1 if level, -1 if upside down."""
+        return 1 - 2 * (self.qx**2 + self.qy**2)
+
+
+_BODY_IN_OPTICAL = Transform(qx=0.5, qy=-0.5, qz=0.5, qw=0.5)
+
+
+def body_axes(mount: Transform, frame: str) -> Transform:
+    """A sensor's mount with x along its view. An optical frame (REP 103) has z there instead."""
+    return (
+        mount @ _BODY_IN_OPTICAL if "optical" in frame and abs(mount.uprightness) < 0.9 else mount
+    )
+
+
+class Link:
+    """A frame's recent poses in its parent, or with `fixed` one that holds at all times."""
+
+    def __init__(self, parent: str, fixed: Transform | None = None) -> None:
+        self.parent, self.static = parent, fixed is not None
+        self.times: list[float] = [0.0] * self.static
+        self.transforms: list[Transform] = [fixed] if fixed else []
+
+    def add(self, time: float, transform: Transform, span: float) -> None:
+        """Keep `span` seconds, and the last pose before them."""
+        times, transforms = self.times, self.transforms
+        if times and time < times[-1] - span:  # The clock was set back.
+            del times[:], transforms[:]
+        index = bisect_left(times, time)
+        end = index + (times[index : index + 1] == [time])
+        times[index:end], transforms[index:end] = [time], [transform]
+        old = max(bisect_left(times, times[-1] - span) - 1, 0)
+        del times[:old], transforms[:old]
+
+    def at(self, time: float) -> Transform:
+        """Interpolated; outside the history, its nearest end."""
+        times, index = self.times, bisect_left(self.times, time)
+        if index in (0, len(times)) or times[index] == time:
+            return self.transforms[min(index, len(times) - 1)]
+        share = (time - times[index - 1]) / (times[index] - times[index - 1])
+        return self.transforms[index - 1].towards(self.transforms[index], share)
+
+
+class TransformBuffer:
+    """The last `span` seconds of one tf tree. What it lacks is looked up in `shared`.
+
+    With a buffer for each robot's own tf topics, and a shared one for /tf, both conventions work:
+    plain frame names on topics in a namespace, and prefixed names on one topic.
+    """
+
+    def __init__(self, span: float, shared: "TransformBuffer | None" = None) -> None:
+        self._span, self._shared = span, shared
+        self.links: dict[str, Link] = {}
+        """By child frame."""
+
+    def add(self, parent: str, child: str, time: float | None, transform: Transform) -> None:
+        """A `time` of None makes the link static."""
+        if time is None:
+            self.links[child] = Link(parent, transform)
+            return
+        link = self.links.get(child)
+        if link is None or link.static or link.parent != parent:
+            link = self.links[child] = Link(parent)
+        link.add(time, transform, self._span)
+
+    def link(self, child: str) -> Link | None:
+        return self.links.get(child) or (self._shared.link(child) if self._shared else None)
+
+    def frames(self) -> set[str]:
+        own = {*self.links, *(link.parent for link in self.links.values())}
+        return own | (self._shared.frames() if self._shared else set())
+
+    def ancestry(self, frame: str) -> list[str]:
+        """The frame, its parent and so on up to the root."""
+        frames = [frame]
+        while (link := self.link(frames[-1])) and link.parent not in frames:
+            frames.append(link.parent)
+        return frames
+
+    def chain(self, target: str, source: str) -> tuple[list[Link], list[Link]] | None:
+        """The links up from `source` and from `target` to where they meet; None if they do not."""
+        up, down = self.ancestry(source), self.ancestry(target)
+        common = next((frame for frame in up if frame in down), None)
+        if common is None:
+            return None
+        first, second = (
+            [link for frame in side[: side.index(common)] if (link := self.link(frame))]
+            for side in (up, down)
+        )
+        return first, second
+
+    def lookup(self, target: str, source: str, time: float) -> Transform | None:
+        """The pose of `source` in `target`; None if no links join them."""
+        if (chain := self.chain(target, source)) is None:
+            return None
+        pose = Transform()
+        for link in chain[0]:
+            pose = link.at(time) @ pose
+        for link in reversed(chain[1]):
+            pose = link.at(time).inverse() @ pose
+        return pose

@@ -49,6 +49,17 @@
             <topic>tb1/scan</topic>
             <topic>tb2/scan</topic>
             <topic>tb3/scan</topic>
+            <topic>tb1/odom</topic>
+            <topic>tb2/odom</topic>
+            <topic>tb3/odom</topic>
+            <topic>tb1/tf</topic>
+            <topic>tb2/tf</topic>
+            <topic>tb3/tf</topic>
+            <topic>tb1/tf_static</topic>
+            <topic>tb2/tf_static</topic>
+            <topic>tb3/tf_static</topic>
+            <topic>/tf</topic>
+            <topic>/tf_static</topic>
           </topics>
           <services reply="ALLOW">
             <service>~/*</service>
@@ -84,6 +95,8 @@
           <topics publish="ALLOW">
             <topic>markers</topic>
             <topic>world</topic>
+            <topic>/tf</topic>
+            <topic>/tf_static</topic>
             <topic>/diagnostics</topic>
             <topic>/parameter_events</topic>
             <topic>/rosout</topic>
@@ -107,6 +120,7 @@
             <topic>tb1/cmd_vel</topic>
             <topic>tb1/map_pose</topic>
             <topic>tb1/tf</topic>
+            <topic>/tf</topic>
             <topic>emergency_relay</topic>
             <topic>/diagnostics</topic>
             <topic>/parameter_events</topic>
@@ -116,6 +130,10 @@
             <topic>tb1/controls</topic>
             <topic>tb1/odom</topic>
             <topic>tb1/scan</topic>
+            <topic>tb1/tf</topic>
+            <topic>tb1/tf_static</topic>
+            <topic>/tf</topic>
+            <topic>/tf_static</topic>
             <topic>emergency_stop</topic>
             <topic>emergency_relay</topic>
           </topics>
@@ -132,6 +150,7 @@
             <topic>tb2/cmd_vel</topic>
             <topic>tb2/map_pose</topic>
             <topic>tb2/tf</topic>
+            <topic>/tf</topic>
             <topic>emergency_relay</topic>
             <topic>/diagnostics</topic>
             <topic>/parameter_events</topic>
@@ -141,6 +160,10 @@
             <topic>tb2/controls</topic>
             <topic>tb2/odom</topic>
             <topic>tb2/scan</topic>
+            <topic>tb2/tf</topic>
+            <topic>tb2/tf_static</topic>
+            <topic>/tf</topic>
+            <topic>/tf_static</topic>
             <topic>emergency_stop</topic>
             <topic>emergency_relay</topic>
           </topics>
@@ -157,6 +180,7 @@
             <topic>tb3/cmd_vel</topic>
             <topic>tb3/map_pose</topic>
             <topic>tb3/tf</topic>
+            <topic>/tf</topic>
             <topic>emergency_relay</topic>
             <topic>/diagnostics</topic>
             <topic>/parameter_events</topic>
@@ -166,6 +190,10 @@
             <topic>tb3/controls</topic>
             <topic>tb3/odom</topic>
             <topic>tb3/scan</topic>
+            <topic>tb3/tf</topic>
+            <topic>tb3/tf_static</topic>
+            <topic>/tf</topic>
+            <topic>/tf_static</topic>
             <topic>emergency_stop</topic>
             <topic>emergency_relay</topic>
           </topics>

@@ -115,3 +115,22 @@ def test_mapping_robots_that_outrun_their_scanners_are_named(fleet):
     assert text.startswith("b will")
     assert "under 0.3," in text
     assert advice("mapping", 1) == advice("tracking", 3) == []
+
+
+def test_speed_and_turn_rate_share_the_wheels(fleet):
+    burger = {"limits": {"linear": 0.22, "wheel_speed": 0.211, "wheel_separation": 0.16}}
+    controls = {"linear": [0, 0.17], "angular": [0, 0.8, -0.8]}
+    scenario = make_scenario({"task": "mapping", "controls": controls})
+    robot = make_task(fit_scenario(scenario, fleet(burger), "both")[0]).site.robots[0]
+    assert (np.abs(robot.controls) @ (1, 0.08)).max() == pytest.approx(0.8 * 0.211, rel=0.01)
+    with pytest.raises(InputError, match="give both or neither"):
+        fleet({"limits": {"wheel_speed": 0.2}})
+
+
+def test_a_mount_that_is_not_stated_stays_so_when_the_fleet_is_saved(fleet):
+    read = fleet({"sensor_pose": [0, 0, 0]}, {"scanners": [{}, {"topic": "rear", "pose": [1, 0, 0]}]})
+    a, b = type(read).model_validate(read.model_dump(mode="json")).robots
+    assert a.sensors("scan")[0].mount is not None
+    assert [(s.topic, s.mount and s.mount.x) for s in b.sensors("scan")] == [("b/scan", None), ("b/rear", 1)]
+    with pytest.raises(InputError, match=r"scanners\[1\].topic: /b/scan is also b's scan"):
+        fleet({}, {"scanners": [{}, {"topic": "scan"}]})

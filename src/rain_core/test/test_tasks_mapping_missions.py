@@ -140,3 +140,18 @@ def test_a_range_past_the_maps_diagonal_changes_nothing(mission):
     )
     assert far.value == pytest.approx(near.value)
     assert far.value > 0
+
+
+@pytest.mark.parametrize(("model", "code"), [("lds-01", 0.0), ("rplidar-a1", np.inf)])
+def test_a_room_is_mapped_through_an_imitated_scanner(mission, finish, model, code):
+    robots = [{"name": f"tb{k}", "pose": [1, k, 0]} for k in (1, 2, 3)]
+    sensor = {"range": 3.5, "sigma_range": 0.02, "model": model}
+    controls = {"linear": [0, 0.3], "angular": [0, 0.5, -0.5]}
+    made = mission(
+        task="mapping", world={"size": [10, 8]}, robots=robots, sensor=sensor, controls=controls,
+        dt=2, alpha=0, planner={"horizon": 3, "replan": 1},
+    )  # fmt: skip
+    assert (made.simulator.observe()[0].ranges == code).mean() > 0.17
+    metrics = finish(made)
+    assert (metrics["coverage"] > 0.97, metrics["collisions"]) == (True, 0)
+    assert not (made.belief.free & ~made.task.site.grid.free).sum() > 5

@@ -69,7 +69,7 @@ def outrun_sensors(fitted: Scenario) -> list[str]:
         return []
     advice = (
         f"{', '.join(speeds)} will often stand at the edge of the map, waiting for a plan. For "
-        f"steady driving keep controls.linear under {min(speeds.values()):.2g}, or lower dt or "
+        f"steady driving keep controls.linear under {math.floor(100 * min(speeds.values()) + 1e-6) / 100:g}, or lower dt or "
         "planner.replan."
     )
     return [advice]

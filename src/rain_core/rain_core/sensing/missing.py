@@ -12,6 +12,8 @@ from rain_core.sensing.scans import Bools, ScanSettings
 BINS = 360
 """What is learnt of a scanner's directions is kept by degree, since beam counts may vary."""
 _WIDEST_DROPOUT = math.radians(20)
+_CRACK = 0.15
+"""In m. Real openings this small are rare, so such gaps count against the scanner."""
 _FADING = 0.7
 """A surface that ends beyond this share of the range has left the range, and not failed."""
 _WELL_INSIDE = 0.9
@@ -96,7 +98,7 @@ class MissingReturns:
         narrow = counts * step < _WIDEST_DROPOUT
         holes = narrow & (np.abs(gaps.before - gaps.after) < 0.05 + 0.3 * nearer)
         holes &= further < _WELL_INSIDE * range_max
-        self._learn(readings, missed, int(holes.sum()))
+        self._learn(readings, missed, int((holes & (counts * step * nearer < _CRACK)).sum()))
 
         own_limit = range_max if range_max < _BELIEVABLE_RANGE else limit
         fading = ~narrow & (further >= _FADING * own_limit)

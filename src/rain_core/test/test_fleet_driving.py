@@ -31,13 +31,13 @@ def member(name="a", start=(5.0, 5.0, 0.0), limits=LIMITS[2], **more):
     return Member(name=name, start=start, radius=0.2, limits=limits, cmd_vel_type="Twist", **more)
 
 
-def follow(leg, pose, limits, slip=1.0):
+def follow(leg, pose, limits, slip=1.0, delay=0.0):
     """The distance from the path at each tick, for a robot that obeys one tick late."""
     schedule, sent, errors = Schedule(), STOP, []
     schedule.add(leg)
     for time in np.arange(leg.time, leg.end, TICK):
         errors.append(math.dist(pose[:2], leg.pose(time)[:2]))
-        command = limited(sent, steer(schedule, time, pose, limits, 2.0), limits, TICK)
+        command = limited(sent, steer(schedule, time, pose, limits, 2.0, delay), limits, TICK)
         assert abs(command[0]) <= limits.linear
         assert abs(command[1] - sent[1]) <= limits.angular_acceleration * TICK + 1e-9
         pose, sent = compose(pose, arc(slip * sent[0], slip * sent[1], TICK)), command
@@ -66,6 +66,18 @@ def test_any_fitted_plan_is_followed_within_the_margin(limits, dt, data):
 def test_feedback_removes_an_offset():
     errors = follow(Leg(0.0, (0.0, 0.0, 0.0), 1.0, ((0.17, 0.0),) * 8), (0.0, 0.1, 0.2), LIMITS[0])
     assert errors[-1] < 0.002
+
+
+def test_allowing_for_the_delay_keeps_a_fast_robot_on_a_winding_path():
+    limits = Limits(linear=4.5, angular=4.5, linear_acceleration=30, angular_acceleration=45)
+    leg = Leg(0.0, (0.0, 0.0, 0.0), 0.5, ((3.0, 3.0), (3.0, -3.0), (1.0, 0.0), (3.0, -3.0)) * 4)
+    late, timely = (follow(leg, leg.start, limits, delay=delay)[40:] for delay in (0, 1.5 * TICK))
+    assert max(timely) < max(late) / 2
+
+
+def test_a_wheels_top_speed_slows_the_robot_on_the_same_arc():
+    limits = LIMITS[2].model_copy(update={"wheel_speed": 1.0, "wheel_separation": 0.5})
+    assert limited(STOP, (1.5, 2.0), limits, math.inf) == pytest.approx((0.75, 1.0))
 
 
 def test_later_plans_replace_earlier_ones():

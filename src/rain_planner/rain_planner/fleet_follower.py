@@ -1,6 +1,7 @@
 """The follower on the clock, which is the last guard between a plan and a robot's wheels."""
 
 import math
+import time
 from collections.abc import Iterator
 
 from geometry_msgs.msg import TwistStamped
@@ -19,6 +20,9 @@ from rain_ros.geometry import header, require, to_nanoseconds
 from rain_ros.health import ERROR, Fault, mismatches
 from rain_ros.node import RainNode
 
+_STALLED_SECONDS = 0.25
+_TRANSIT_SECONDS = 0.015
+
 
 class FleetFollower:
     """Sends a command at every tick: zero, unless all is well and a plan covers the moment."""
@@ -29,6 +33,8 @@ class FleetFollower:
         self._margin = margin
         self._period = 1 / node.positive("rate", 20.0, "Commands per second.")
         self._gain = node.positive("gain", 2.0, "How fast path errors fade, per second.")
+        # A command holds for a period, and so acts half a period later than it arrives.
+        self._delay = self._period / 2 + _TRANSIT_SECONDS
         self._needs_scan = node.setting("require_scan", False, "Stand while the scan is stale.")
         self._schedule = Schedule()
         self._sent = STOP
@@ -41,7 +47,13 @@ class FleetFollower:
         self._stop = EmergencyStop(node, self._halt)
         node.listen(RobotPlan, topics.plan_of(member.name), self._on_plan)
         node.health.checks.append(self._faults)
-        node.every(self._period, self._tick)
+        self._woken = time.monotonic()
+        if node.get_parameter("use_sim_time").value:
+            # A tick between two clock messages would steer by a time that has passed.
+            node.create_timer(self._period, self._tick)
+            node.every(_STALLED_SECONDS / 2, self._tick_if_stalled)
+        else:
+            node.every(self._period, self._tick)
 
     def _on_plan(self, message: RobotPlan) -> None:
         leg, limits = leg_from(message, self._member.name), self._member.limits
@@ -50,8 +62,13 @@ class FleetFollower:
         if not self._stop.raised:
             self._schedule.add(leg)
 
+    def _tick_if_stalled(self) -> None:
+        """The robot must still be stopped when /clock falls silent."""
+        if time.monotonic() - self._woken > self._period + _STALLED_SECONDS:
+            self._tick()
+
     def _tick(self) -> None:
-        now = self._node.now()
+        now, self._woken = self._node.now(), time.monotonic()
         seconds, self._ticked = min(max(now - self._ticked, 0.0), 3 * self._period), now
         self._schedule.forget(now - 1.0)
         self._send(self._command(now, seconds))
@@ -60,14 +77,15 @@ class FleetFollower:
     def _command(self, now: float, seconds: float) -> Control:
         """Stops are not ramped: the robot brakes as hard as it can."""
         member, health = self._member, self._node.health
-        leg, pose = self._schedule.leg(now), self._senses.pose(now, self._sent)
+        leg = self._schedule.leg(now) or self._schedule.leg(now + self._delay)
+        pose = self._senses.pose(now, self._sent)
         if leg is None or pose is None:
             return STOP
         if self._schedule.strays(now, pose, self._margin):
             health.count("ticks off the path", "standing until the next plan")
             return STOP
         self._note_error(math.hypot(*relative(pose, leg.pose(now))[:2]))
-        wanted = steer(self._schedule, now, pose, member.limits, self._gain)
+        wanted = steer(self._schedule, now, pose, member.limits, self._gain, self._delay)
         v, w = limited(self._sent, wanted, member.limits, seconds)
         if (points := self._senses.obstacles(pose)) is None:
             return STOP if self._needs_scan else (v, w)

@@ -13,15 +13,21 @@ _RAMP_SHARE = 0.9
 """Of the acceleration limits. The rest is for feedback."""
 
 
-def steer(schedule: Schedule, time: float, pose: Pose, limits: Limits, gain: float) -> Control:
-    """The planned twist plus Kanayama's feedback. Errors fade at about `gain` per second."""
-    if (leg := schedule.leg(time)) is None:
+def steer(
+    schedule: Schedule, time: float, pose: Pose, limits: Limits, gain: float, delay: float = 0.0
+) -> Control:
+    """The planned twist plus Kanayama's feedback. Errors fade at about `gain` per second.
+
+    The twist is the one planned for `delay` seconds later, when the command will act.
+    """
+    acting = time + delay
+    if (leg := schedule.leg(time) or schedule.leg(acting)) is None:
         return STOP
     # A plan's twist jumps. A ramp centred on the jump ends where the plan does, with no lag.
-    jump = leg.time + round((time - leg.time) / leg.dt) * leg.dt
+    jump = leg.time + round((acting - leg.time) / leg.dt) * leg.dt
     before, after = (schedule.control(jump + side * leg.dt / 2) for side in (-1, 1))
-    v = _ramp(before[0], after[0], time - jump, limits.linear_acceleration, leg.dt)
-    w = _ramp(before[1], after[1], time - jump, limits.angular_acceleration, leg.dt)
+    v = _ramp(before[0], after[0], acting - jump, limits.linear_acceleration, leg.dt)
+    w = _ramp(before[1], after[1], acting - jump, limits.angular_acceleration, leg.dt)
     ahead, left, turn = relative(pose, leg.pose(time))
     sideways = (gain / limits.linear) ** 2 * v * left
     return v * math.cos(turn) + gain * ahead, w + sideways + 1.5 * gain * math.sin(turn)
@@ -29,6 +35,8 @@ def steer(schedule: Schedule, time: float, pose: Pose, limits: Limits, gain: flo
 
 def limited(last: Control, wanted: Control, limits: Limits, seconds: float) -> Control:
     """The twist nearest to `wanted` that a robot can reach from `last` in `seconds`."""
+    if (load := limits.wheel_load(*wanted)) > 1:  # Slowing both keeps the robot on its arc.
+        wanted = wanted[0] / load, wanted[1] / load
     return (
         _approach(last[0], wanted[0], limits.linear, limits.linear_acceleration * seconds),
         _approach(last[1], wanted[1], limits.angular, limits.angular_acceleration * seconds),

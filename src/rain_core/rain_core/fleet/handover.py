@@ -41,6 +41,8 @@ class Handover:
         self._schedules = {name: Schedule() for name in self._scenario.robot_names}
         self._obstacles: list[tuple[float, Point]] = []
         self._wakes: dict[str, list[Point]] = {}
+        self._stops: dict[str, Pose] = {}
+        """Where the robots that were recalled at this step come to stand."""
         self._present: set[str] = set()
         self._step: float = math.inf
         self._due: float = 0
@@ -48,6 +50,7 @@ class Handover:
 
     def review(self, team: Team) -> list[str]:
         """The robots to stop now: those that have vanished or strayed, and any in their way."""
+        self._stops = {}
         if team.step < self._step:
             # The start, or a new mission. Robots may be driving plans that are not known here.
             self.reset()
@@ -65,15 +68,26 @@ class Handover:
         vanished = [name for name in team.absent if name in self._present]
         # One that is only cut off drives on, and may come to stand anywhere along its plan.
         self._wakes |= {name: self._path(name, team, _WAKE_SAMPLES) for name in vanished}
-        halted = [*strayed, *vanished]
-        for name in halted:  # The list grows: a robot that stops is in the way of others.
-            self._schedules[name] = Schedule()
-            halted += [other for other in self._heading_for(name, team) if other not in halted]
-        if halted or self._present != set(team.present):
+        halted = self._halt([*strayed, *vanished], team)
+        if self._present != set(team.present):
             self._due = 0
-        self._void |= bool(halted)
         self._step, self._present = team.step, set(team.present)
         return halted
+
+    def recall(self, robots: list[str], team: Team, now: float) -> list[str]:
+        """Stop these robots at the time `now`, and any in their way. Returns all of them.
+
+        They were on their paths, so it is known where they stop, and a plan may begin at once.
+        """
+        poses = {name: self.pose(name, team, now) for name in team.present}
+        halted = self._halt(list(robots), team)
+        self._stops = {name: poses[name] for name in halted if name in poses}
+        return halted
+
+    def pose(self, name: str, team: Team, time: float) -> Pose:
+        """Where a robot will be at `time`, by the plans that it has."""
+        standing = self._stops.get(name, team.poses[name])
+        return self._schedules[name].pose(time, team.time) or standing
 
     def request(self, team: Team) -> Request | None:
         """The plan to begin now, if one is due."""
@@ -81,10 +95,7 @@ class Handover:
         if not (team.present and self._due <= step < self._scenario.steps):
             return None
         time = team.time + self.lead * self._scenario.dt
-        poses = {
-            name: self._schedules[name].pose(time, team.time) or pose
-            for name, pose in team.present.items()
-        }
+        poses = {name: self.pose(name, team, time) for name in team.present}
         parked = [at for _, at in self._obstacles]
         for name in team.absent:
             parked += dict.fromkeys([team.poses[name][:2], *self._wakes.get(name, ())])
@@ -106,6 +117,14 @@ class Handover:
         """A plan came too late. Ask again, and earlier, or a slow computer would never catch up."""
         self.lead = min(self.lead + 1, self._longest_lead)
         self._due = 0
+
+    def _halt(self, halted: list[str], team: Team) -> list[str]:
+        for name in halted:  # The list grows: a robot that stops is in the way of others.
+            self._schedules[name] = Schedule()
+            halted += [other for other in self._heading_for(name, team) if other not in halted]
+        if halted:
+            self._due, self._void = 0, True
+        return halted
 
     def _obstacle(self, name: str, team: Team) -> tuple[float, Point]:
         """Whatever held a robot back lies towards where it should be. Avoid it for one horizon."""

@@ -1,9 +1,10 @@
-"""`rain up --backend gazebo` with the real nodes, and stand-ins for `gz` and the bridge."""
+"""`rain up --backend gazebo` in real Gazebo."""
 
 import json
-import os
-import sys
-from pathlib import Path
+import math
+import shutil
+from contextlib import contextmanager
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -12,71 +13,61 @@ from PIL import Image
 
 pytest.importorskip("rclpy")
 
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
 from rain_msgs.msg import TeamState
+from sensor_msgs.msg import LaserScan
+from tf2_msgs.msg import TFMessage
 
+from rain_bringup.gazebo.installation import find_gazebo
 from rain_core.config.loading import read_scenario
+from rain_core.fleet.frames import compose
+from rain_core.maps.nav2 import load_map
 from rain_core.mission.trace_file import load_trace
 from rain_core.tasks.registry import make_task
+from rain_ros import topics
+from rain_ros.geometry import pose_from, seconds
 from rain_ros.testing import bench
 
-
-def executable(path, line):
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(f"#!/bin/sh\n{line}\n")
-    path.chmod(0o755)
-
-
-@pytest.fixture
-def gz_call(tmp_path, monkeypatch):
-    """Installs the stand-ins. `gz` writes how it was started into the file that this returns."""
-    prefix, call = tmp_path / "prefix", tmp_path / "gz_call"
-    executable(prefix / "bin/gz", f'echo $GZ_PARTITION $GZ_IP "$@" > {call}; exec sleep 600')
-    script = Path(__file__).with_name("gazebo_stand_in.py")
-    executable(
-        prefix / "lib/ros_gz_bridge/parameter_bridge", f'exec {sys.executable} {script} "$@"'
-    )
-    executable(prefix / "share/ament_index/resource_index/packages/ros_gz_bridge", "")
-    monkeypatch.setenv("PATH", str(prefix / "bin"), prepend=os.pathsep)
-    monkeypatch.setenv("AMENT_PREFIX_PATH", str(prefix), prepend=os.pathsep)
-    return call
+CRATE = """<sdf version="1.9"><model name="crate"><static>true</static><pose>{} {} 0.5 0 0 0</pose>
+<link name="crate">
+<collision name="solid"><geometry><box><size>0.6 0.6 1</size></box></geometry></collision>
+<visual name="look"><geometry><box><size>0.6 0.6 1</size></box></geometry></visual>
+</link></model></sdf>"""
 
 
-def ends(probe, topic):
-    """The names and types of a topic's publishers, and of its subscribers."""
-    return [
-        {(info.node_name, info.topic_type) for info in found(f"/sim/{topic}")}
-        for found in (probe.get_publishers_info_by_topic, probe.get_subscriptions_info_by_topic)
-    ]
+class Run:
+    """A mission whose topics a test can listen to."""
 
+    def __init__(self, ros, started, out):
+        self.ros, self.started, self.out = ros, started, out
 
-def is_matched(probe, entry):
-    """Whether the bridge is alone on its side, with nodes of the same type on the other."""
-    bridge, nodes = ends(probe, entry["ros_topic_name"])
-    if entry["direction"] == "ROS_TO_GZ":
-        bridge, nodes = nodes, bridge
-    kind = entry["ros_type_name"]
-    return bridge == {("ros_gz_bridge", kind)} and {found for _, found in nodes} == {kind}
+    def collect(self, kind, topic, qos=topics.SENSOR):
+        return self.ros.collect(kind, f"/sim/{topic}", qos)
+
+    def until(self, condition):
+        self.ros.until(lambda: condition() or self.started.process.poll() is not None, 600)
+        assert condition(), self.started.stderr
+
+    def finish(self):
+        """The metrics and the trace. No process is left behind."""
+        self.started.children()
+        self.ros.until(lambda: self.started.process.poll() is not None, 600)
+        assert self.started.wait(30) == 0, self.started.stderr
+        return json.loads(self.started.stdout), load_trace(self.out / "trace.npz")
 
 
 @pytest.fixture
-def mission(gz_call, rain_up, tmp_path):
+def mission(rain_up, tmp_path):
+    if not shutil.which(find_gazebo().gz):
+        pytest.skip("Gazebo is not installed; `make gazebo` installs it")
+
+    @contextmanager
     def run(path, domain, *extra):
         out = tmp_path / "out"
         options = ("--backend", "gazebo", "--out", out, "--no-animation", "--json")
-        started = rain_up(path, *options, *extra, domain=domain)
         with bench(domain) as ros:
-            steps = ros.collect(TeamState, "/sim/team")
-            ros.until(lambda: steps or started.process.poll() is not None, 300)
-            assert steps, started.stderr
-            *call, world = gz_call.read_text().split()
-            assert call[:5] == [f"rain_{domain}_sim", "127.0.0.1", "sim", "-s", "-r"]
-            entries = yaml.safe_load(Path(world).with_name("bridge.yaml").read_text())
-            ros.until(lambda: all(is_matched(ros.probe, entry) for entry in entries), 10)
-            topics = {name for name, _ in ros.probe.get_topic_names_and_types()}
-            bridged = {f"/sim/{entry['ros_topic_name']}" for entry in entries}
-            assert {name for name in topics if "gazebo" in name or "clock" in name} <= bridged
-        assert started.wait() == 0, started.stderr
-        return json.loads(started.stdout), load_trace(out / "trace.npz")
+            yield Run(ros, rain_up(path, *options, *extra, domain=domain), out)
 
     return run
 
@@ -86,38 +77,109 @@ def travelled(trace):
     return np.nansum(np.linalg.norm(np.diff(places, axis=0), axis=2))
 
 
-def test_tracking_follows_the_targets_of_rain_run(mission, scenario_file):
-    world = {"size": [12, 12], "origin": [-100, 50]}
+def range_towards(scan, bearing):
+    return scan.ranges[round((bearing - scan.angle_min) / scan.angle_increment)]
+
+
+@pytest.mark.gazebo
+def test_tracking_on_wheels(mission, scenario_file):
     path = scenario_file(
-        "tracking", world=world, robots=2, targets=2, steps=10, dt=0.5, target_model={"q": 0.05}
+        "tracking",
+        world={"size": [14, 14], "origin": [-100, 50]},
+        robots=[{"name": "a", "pose": [-95, 55, 0]}, {"name": "b", "pose": [-95, 58, 0]}],
+        targets=[{"name": "t", "position": [-91, 55]}, {"name": "u", "position": [-90, 61]}],
+        target_model={"q": 0.05},
+        steps=16,
+        dt=0.5,
     )
-    metrics, trace = mission(path, 61)
-    assert travelled(trace) > 1
-    assert metrics["steps"] == 10
+    with mission(path, 61) as run:
+        scans, tf = run.collect(LaserScan, "a/scan"), run.collect(TFMessage, "tf")
+        wheels = run.collect(Odometry, "a/odom")
+        truths = run.collect(Odometry, "gazebo/robot_a/odometry")
+        fixes = run.collect(PoseWithCovarianceStamped, "a/localisation")
+        mounts = run.collect(TFMessage, "tf_static", topics.LATCHED)
+        metrics, trace = run.finish()
+    assert (metrics["steps"], metrics["collisions"]) == (16, 0)
+    assert travelled(trace) > 4
+
+    # Before it starts, the robot sees a target ahead, its teammate to the left, and not itself.
+    assert range_towards(scans[0], 0) == pytest.approx(3.8, abs=0.2)
+    assert range_towards(scans[0], math.pi / 2) == pytest.approx(2.8, abs=0.2)
+    assert min(scans[0].ranges) > 2.5
+
+    # The wheels count from zero and drift, and a fix comes far more rarely than they report.
+    true_poses = {seconds(m): pose_from(m.pose.pose) for m in truths}
+    drift = [
+        math.dist(compose((-95, 55, 0), pose_from(m.pose.pose))[:2], true_poses[seconds(m)][:2])
+        for m in wheels
+        if seconds(m) in true_poses
+    ]
+    assert drift[0] < 0.005 < max(drift) < 3
+    assert 0 < len(fixes) < len(wheels) / 5
+    links = {(t.header.frame_id, t.child_frame_id) for m in tf + mounts for t in m.transforms}
+    chain = ["map", "a/odom", "a/base_link", scans[0].header.frame_id]
+    assert links >= set(pairwise(chain))
+
+    # The targets go where they go in `rain run`.
     script = make_task(read_scenario(path)).make_world()
     start = script.truth().positions
-    for step in range(1, 11):
+    for step in range(1, 17):
         script.advance(step * 0.5)
     end = script.truth().positions
     assert np.linalg.norm(end - start) > 1
-    assert np.linalg.norm(trace.frames[-1].truth.positions - end) < 0.3
+    assert np.linalg.norm(trace.frames[-1].truth.positions - end) < 0.5
 
 
-def test_mapping_in_a_turned_map(mission, scenario_file, tmp_path):
+@pytest.mark.gazebo
+def test_mapping_finds_a_crate_that_the_turned_map_lacks(mission, scenario_file, tmp_path):
     pixels = np.full((40, 60), 255, np.uint8)
     pixels[:18, 20:26] = 0
     Image.fromarray(pixels).save(tmp_path / "room.png")
-    (tmp_path / "room.yaml").write_text(
-        "{image: room.png, resolution: 0.1, origin: [30, -20, 0.7], negate: 0, "
-        "occupied_thresh: 0.65, free_thresh: 0.196}"
+    origin = (30, -20, 0.7)
+    room = {"image": "room.png", "resolution": 0.1, "origin": list(origin), "negate": 0}
+    thresholds = {"occupied_thresh": 0.65, "free_thresh": 0.196}
+    (tmp_path / "room.yaml").write_text(yaml.safe_dump(room | thresholds))
+    crate = compose(origin, (4.2, 1.2, 0))[:2]
+    (tmp_path / "crate.sdf").write_text(CRATE.format(*crate))
+    starts = {"a": (2.7, 1, 0), "b": (5, 2.7, 3)}
+    path = scenario_file(
+        "mapping",
+        world={"map": "room.yaml"},
+        robots=[{"name": n, "pose": list(compose(origin, pose))} for n, pose in starts.items()],
+        controls={"linear": [0, 0.5], "angular": [0, 1, -1]},
+        sensor={"range": 2.5},
+        alpha=0,
+        steps=7,
     )
-    changes = {"controls": {"linear": [0, 0.5], "angular": [0, 1, -1]}, "sensor": {"range": 2.5}}
-    nodes = "gazebo,bridge,adapter,planner,estimator,recorder,followers"
-    path = scenario_file("mapping", world={"map": "room.yaml"}, robots=2, **changes)
-    metrics, trace = mission(path, 62, "--rate", 1, "--nodes", nodes)
+    with mission(path, 62, "--model", tmp_path / "crate.sdf") as run:
+        metrics, trace = run.finish()
     assert travelled(trace) > 0.3
     assert metrics["collisions"] == 0
     assert metrics["coverage"] > 0.4
+    built = load_map(run.out / "built_map.yaml")
+    walls = built.to_world(np.argwhere(built.cells > 65)[:, ::-1] + 0.5)
+    assert (np.linalg.norm(walls - crate, axis=1) < 0.5).sum() >= 5
+
+
+@pytest.mark.gazebo
+def test_surveillance_from_the_air_waits_for_a_stalled_follower(mission, scenario_file):
+    with mission(scenario_file("surveillance", robots=2, steps=7), 64) as run:
+        poses = run.collect(Odometry, "gazebo/robot_r0/odometry")
+        steps = run.collect(TeamState, "team", topics.LATCHED)
+        run.until(lambda: steps and steps[-1].step >= 2)
+        follower = run.started.node("r0_follower")
+        follower.suspend()
+        run.ros.spin(0.1)
+        before = seconds(poses[-1])
+        run.ros.spin(0.5)
+        advanced = seconds(poses[-1]) - before
+        follower.resume()
+        metrics, trace = run.finish()
+    if find_gazebo().python:  # ros_gz_bridge does not hold Gazebo back.
+        assert advanced < 0.3
+    assert (metrics["steps"], metrics["collisions"]) == (7, 0)
+    assert travelled(trace) > 3
+    assert [pose.pose.pose.position.z for pose in poses] == pytest.approx([5] * len(poses), abs=0.1)
 
 
 def test_without_gazebo_the_error_says_how_to_get_it(rain_up, monkeypatch, tmp_path):
@@ -125,6 +187,6 @@ def test_without_gazebo_the_error_says_how_to_get_it(rain_up, monkeypatch, tmp_p
     monkeypatch.setenv("RAIN_GAZEBO", str(tmp_path))
     started = rain_up("demo", "--backend", "gazebo", "--out", tmp_path / "out", domain=60)
     assert started.wait() == 1
-    assert "ros-jazzy-ros-gz" in started.stderr
+    assert "make gazebo" in started.stderr
     assert "Traceback" not in started.stderr
     assert not (tmp_path / "out").exists()

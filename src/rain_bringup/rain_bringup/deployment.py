@@ -10,6 +10,7 @@ from pathlib import Path
 from ament_index_python import PackageNotFoundError, get_package_prefix
 
 from rain_bringup.gazebo.backend import gazebo_options, on_own_clock, write_world
+from rain_bringup.gazebo.fleet import gazebo_fleet
 from rain_bringup.isolation import Place, claim_place
 from rain_bringup.nodes import BACKENDS, Options, Process, node_list
 from rain_bringup.parameters import read_parameters, write_parameters
@@ -74,7 +75,7 @@ def prepare(scenario: Scenario, options: Options, stack: ExitStack) -> Deploymen
         rviz = rviz_process(mission.task.site, folder)
         processes.append(replace(rviz, parameters={"use_sim_time": options.use_sim_time}))
     if options.backend == "gazebo":
-        write_world(mission.task, fleet, options.rate, folder)
+        write_world(mission.task, fleet, options.rate, folder, options.models)
         processes = list(map(on_own_clock, processes))
     for process in processes:
         find_executable(process)
@@ -114,8 +115,11 @@ def find_executable(process: Process) -> str:
 
 def _fitted(scenario: Scenario, path: Path, backend: str) -> tuple[Scenario, Fleet]:
     fleet = read_fleet(path)
-    fleet = fleet if backend == "real" else simulated(fleet, scans=scenario.task == "mapping")
     scenario, notes = fit_scenario(scenario, fleet, f"the scenario with {path}")
+    if backend == "sim":
+        fleet = simulated(fleet, scans=scenario.task == "mapping")
+    elif backend == "gazebo":
+        fleet = gazebo_fleet(fleet, scenario)
     for text in [*notes, *outrun_sensors(scenario)]:
         note(text)
     return scenario, fleet
@@ -140,6 +144,8 @@ def _check(options: Options) -> None:
         raise InputError("record: the bag is saved among the results; give out too")
     if options.gui and options.backend != "gazebo":
         raise InputError("gui: that is Gazebo's window; choose the backend gazebo, or rviz")
+    if options.models and options.backend != "gazebo":
+        raise InputError("model: only Gazebo loads models; choose the backend gazebo")
     if options.rate and options.fleet and options.backend != "gazebo":
         raise InputError("rate: a fleet runs in real time; give only one of the two")
     try:

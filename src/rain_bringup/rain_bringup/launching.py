@@ -33,6 +33,7 @@ ARGUMENTS = {
     "nodes": ("", "Start only these on this computer, as in planner,estimator or r0_follower."),
     "rviz": ("false", "Open rviz."),
     "gui": ("false", "Open Gazebo's window."),
+    "models": ("", "SDF models to add to Gazebo's world, as in crate.sdf,shelf.sdf."),
     "out": ("", "The folder for the results."),
     "overwrite": ("false", "Replace earlier results."),
     "animation": ("true", "Draw animation.gif."),
@@ -83,6 +84,8 @@ def _options(given: dict[str, str]) -> Options:
     if rate is not None and not 0 < rate < math.inf:
         raise InputError(f"rate: {given['rate']!r} is not a speed; use a number above 0")
     nodes = tuple(given["nodes"].replace(",", " ").split())
+    paths = (path.strip() for path in given["models"].split(","))
+    values["models"] = tuple(Path(path).expanduser() for path in paths if path)
     return Options(nodes=nodes, rate=rate, namespace=given["namespace"], **values)
 
 

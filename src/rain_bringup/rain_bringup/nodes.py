@@ -37,6 +37,8 @@ class Options:
     use_sim_time: bool = False
     gui: bool = False
     record: bool = False
+    models: tuple[Path, ...] = ()
+    """SDF models to add to Gazebo's world."""
 
 
 class Ending(Enum):
@@ -87,6 +89,8 @@ def node_list(scenario: Scenario, options: Options, files: dict[str, str]) -> li
     # Lock step needs no follower to fail alone, and DDS on localhost finds only 32 processes.
     names = scenario.robot_names
     teams = {f"{name}_follower": (name,) for name in names} if on_clock else {FOLLOWERS: names}
+    # Followers also time their senses on the wall clock, against which Gazebo may stall.
+    patience = {"pose_timeout": 3.0, "scan_timeout": 10.0} if options.backend == "gazebo" else {}
     simulator = Process("simulator", "rain_attack_sim", "simulator", (), shared | rate)
     bag = {"record": str(options.out.absolute() / "bag")} if options.record and options.out else {}
     everything = [
@@ -99,7 +103,7 @@ def node_list(scenario: Scenario, options: Options, files: dict[str, str]) -> li
         Process("markers", "rain_bringup", "markers", (), shared, ending),
         *(_gazebo(options, shared) if options.backend == "gazebo" else [simulator]),
         *(
-            Process(n, "rain_planner", "follower", team, shared, ending)
+            Process(n, "rain_planner", "follower", team, shared | patience, ending)
             for n, team in teams.items()
         ),
     ]

@@ -36,11 +36,18 @@ def up(
     params_file: Path | None = None,
     namespace: str = "",
     use_sim_time: bool = False,
+    models: tuple[Path, ...] = (),
 ) -> int:
     """Run a mission as ROS 2 nodes, and leave none behind; the exit code."""
     given = (backend, fleet, nodes, rviz, out, overwrite, animation, as_json, rate, network)
     options = Options(
-        *given, namespace, params_file, use_sim_time=use_sim_time, gui=gui, record=record
+        *given,
+        namespace,
+        params_file,
+        use_sim_time=use_sim_time,
+        gui=gui,
+        record=record,
+        models=models,
     )
     running: _Running = {}
     with ExitStack() as stack:

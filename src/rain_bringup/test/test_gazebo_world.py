@@ -1,6 +1,7 @@
 """The world, the fleet and the bridge that are generated for Gazebo."""
 
 import cmath
+import math
 import os
 import shutil
 import subprocess
@@ -17,14 +18,16 @@ from PIL import Image
 
 pytest.importorskip("rclpy")
 
+from rain_attack_sim.gazebo.bridge import read_entries
 from rain_bringup.deployment import prepare
 from rain_bringup.gazebo.backend import on_own_clock, write_world
-from rain_bringup.gazebo.fleet import generate_fleet
+from rain_bringup.gazebo.fleet import gazebo_fleet, generate_fleet
+from rain_bringup.gazebo.installation import find_gazebo
 from rain_bringup.gazebo.walls import wall_boxes
 from rain_bringup.nodes import Options, node_list
 from rain_core.config.loading import read_scenario
 from rain_core.errors import InputError
-from rain_core.fleet.fitting import fit_scenario, simulated
+from rain_core.fleet.fitting import fit_scenario
 from rain_core.fleet.schema import read_fleet
 from rain_core.maps.grid import Grid
 from rain_core.tasks.registry import make_task
@@ -32,12 +35,12 @@ from rain_core.tasks.registry import make_task
 BUILT_IN = ("tracking", "mapping-squares", "mapping-corridor", "surveillance")
 
 
-def generate(folder, name, changes=None):
+def generate(folder, name, changes=None, models=()):
     scenario = read_scenario(name, changes or {})
     fleet = generate_fleet(scenario)
     fitted, notes = fit_scenario(scenario, fleet, name)
     assert notes == []
-    write_world(make_task(fitted), fleet, None, folder)
+    write_world(make_task(fitted), gazebo_fleet(fleet, fitted), None, folder, models)
     return ET.parse(folder / "world.sdf").find("world")
 
 
@@ -46,24 +49,23 @@ def numbers(element, path="pose"):
 
 
 def check_sdf(path):
-    if not shutil.which("ign") and os.environ.get("CI") != "true":
-        pytest.skip("ign is not installed (Debian: ignition-tools and libsdformat-dev)")
-    environment = {**os.environ, "HOME": str(path.parent)}
-    command = ["ign", "sdf", "-k", path]
+    gazebo = find_gazebo()
+    if not shutil.which(gazebo.gz):
+        pytest.skip("Gazebo is not installed; `make gazebo` installs it")
+    environment = {**os.environ, **gazebo.environment, "HOME": str(path.parent)}
+    command = [gazebo.gz, "sdf", "-k", path]
     done = subprocess.run(command, capture_output=True, text=True, check=False, env=environment)
-    # Only its log tells of elements that SDF does not have.
-    log = "".join(file.read_text() for file in path.parent.glob(".sdformat/*.log")).splitlines()
-    lines = (done.stdout + done.stderr).splitlines() + [t for t in log if "not defined" in t]
-    # Debian's ign has no library for backtraces, and is older than the lidar's mask.
-    return "\n".join(t for t in lines if "backward.so" not in t and "[visibility_mask]" not in t)
+    return (done.stdout + done.stderr).strip()
 
 
+@pytest.mark.gazebo
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_sdformat_accepts_the_world_without_a_warning(name, tmp_path):
     generate(tmp_path, name)
     assert check_sdf(tmp_path / "world.sdf") == "Valid."
 
 
+@pytest.mark.gazebo
 @pytest.mark.parametrize(("right", "wrong"), [("robot_r1", "robot_r0"), ("samples", "beams")])
 def test_sdformat_objects_to_a_broken_world(right, wrong, tmp_path):
     generate(tmp_path, "mapping-squares")
@@ -72,22 +74,40 @@ def test_sdformat_objects_to_a_broken_world(right, wrong, tmp_path):
     assert wrong in check_sdf(path)
 
 
-@pytest.mark.parametrize(
-    ("name", "count"), [("tracking", 41), (BUILT_IN[1], 19), (BUILT_IN[3], 11)]
-)
-def test_the_bridge_carries_just_what_the_world_names(name, count, tmp_path):
-    world = generate(tmp_path, name)
+def check_bridge(world, folder):
+    """The bridge carries just what the world names. Returns each Gazebo topic's ROS name."""
     named = [(f"/world/{world.get('name')}/clock", "gz.msgs.Clock", "GZ_TO_ROS")]
     for path, *rest in (
-        ("plugin[@name='gz::sim::systems::VelocityControl']/topic", "gz.msgs.Twist", "ROS_TO_GZ"),
+        ("plugin/topic", "gz.msgs.Twist", "ROS_TO_GZ"),
         ("plugin/odom_topic", "gz.msgs.Odometry", "GZ_TO_ROS"),
         ("link/sensor[@type='gpu_lidar']/topic", "gz.msgs.LaserScan", "GZ_TO_ROS"),
     ):
         named += [(topic.text, *rest) for topic in world.iterfind(f"model/{path}")]
-    entries = yaml.safe_load((tmp_path / "bridge.yaml").read_text())
+    entries = read_entries(str(folder / "bridge.yaml"))
     bridged = [(e["gz_topic_name"], e["gz_type_name"], e["direction"]) for e in entries]
     assert sorted(bridged) == sorted(named)
-    assert len(set(named)) == len({entry["ros_topic_name"] for entry in entries}) == count
+    assert len(set(named)) == len({entry["ros_topic_name"] for entry in entries})
+    return {entry["gz_topic_name"]: entry["ros_topic_name"] for entry in entries}
+
+
+@pytest.mark.parametrize(
+    ("name", "count"), [("tracking", 61), (BUILT_IN[1], 25), (BUILT_IN[3], 11)]
+)
+def test_the_bridge_carries_just_what_the_world_names(name, count, tmp_path):
+    assert len(check_bridge(generate(tmp_path, name), tmp_path)) == count
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("3", "is no list of topics"),
+        ("[{ros_topic_name: a, gz_topic_name: a, gz_type_name: gz.msgs.IMU}]", "IMU.*needs both"),
+    ],
+)
+def test_the_bridge_refuses_what_it_cannot_serve(text, message, tmp_path):
+    (tmp_path / "bridge.yaml").write_text(text)
+    with pytest.raises(InputError, match=message):
+        read_entries(str(tmp_path / "bridge.yaml"))
 
 
 @given(arrays(bool, array_shapes(min_dims=2, max_dims=2, max_side=9)))
@@ -145,7 +165,7 @@ def test_an_open_arena_keeps_its_origin_and_listed_places(tmp_path):
         "targets": [{"name": "<a b>", "position": [-42, 20]}],
     }
     world = generate(tmp_path, "demo", changes)
-    poses = {model.get("name"): numbers(model) for model in world.iter("model")}
+    poses = {model.get("name"): numbers(model) for model in world.iterfind("model")}
     assert {name: pose[:2] for name, pose in poses.items()} == {
         "floor": [-50, 7],
         "robot_walls": [-45, 9],
@@ -154,19 +174,88 @@ def test_an_open_arena_keeps_its_origin_and_listed_places(tmp_path):
     assert poses["robot_walls"][5] == pytest.approx(1)
 
 
-def test_a_fleet_file_gives_the_starts_the_mounts_and_the_scan_topics(tmp_path):
+def test_a_fleet_file_gives_the_starts_the_mounts_and_the_topics(tmp_path):
     config = Path(__file__).parents[1] / "config"
-    fleet = simulated(read_fleet(config / "turtlebots.yaml"), scans=True)
+    data = yaml.safe_load((config / "turtlebots.yaml").read_text())
+    data["robots"][2] |= {
+        "scanners": [
+            {"topic": "front", "pose": [0.1, 0, 0], "stamp": "end"},
+            {"topic": "/rear", "pose": [-0.1, 0, math.pi]},
+        ],
+        "topics": {"localisation": "amcl_pose"},
+    }
+    (tmp_path / "fleet.yaml").write_text(yaml.safe_dump(data))
+    fleet = read_fleet(tmp_path / "fleet.yaml")
     scenario, _ = fit_scenario(read_scenario(config / "turtlebot_mapping.yaml"), fleet, "example")
+    fleet = gazebo_fleet(fleet, scenario)
+    fixes = [member.topic("localisation") for member in fleet.robots]
+    assert fixes == ["tb1/localisation", "tb2/localisation", "tb3/amcl_pose"]
+    assert fleet.robots[2].scanners[0].stamp is None
     write_world(make_task(scenario), fleet, 0.5, tmp_path)
     world = ET.parse(tmp_path / "world.sdf").find("world")
-    robot = world.find("model[@name='robot_tb3']")
-    assert numbers(robot) == [1, 3, 0.2, 0, 0, 1.57]
-    assert numbers(robot, "link/sensor/pose")[0] == -0.032
+    robot, ros_names = world.find("model[@name='robot_tb3']"), check_bridge(world, tmp_path)
+    assert numbers(robot) == [1, 3, 0, 0, 0, 1.57]
     assert numbers(world, "physics/real_time_factor") == [0.5]
-    entries = yaml.safe_load((tmp_path / "bridge.yaml").read_text())
-    ros_names = {entry["gz_topic_name"]: entry["ros_topic_name"] for entry in entries}
-    assert ros_names[robot.findtext("link/sensor/topic")] == "tb3/scan"
+    lidars = {ros_names[s.findtext("topic")]: numbers(s) for s in robot.iterfind("link/sensor")}
+    assert lidars == {
+        "tb3/front": pytest.approx([0.1, 0, 0.2, 0, 0, 0, 1]),
+        "rear": pytest.approx([-0.1, 0, 0.2, 0, 0, 1, 0]),
+    }
+    drive = robot.find("plugin[@name='gz::sim::systems::DiffDrive']")
+    assert ros_names[drive.findtext("odom_topic")] == "tb3/odom"
+
+
+MODEL = '<sdf version="1.9"><model name="{}"><link name="link"/></model></sdf>'
+
+
+def test_models_are_included_from_files_and_folders(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("shelf").mkdir()
+    Path("shelf/model.sdf").write_text(MODEL.format("shelf"))
+    Path("a & b.sdf").write_text(MODEL.format("crate"))
+    world = generate(tmp_path, "demo", models=[Path("shelf"), Path("a & b.sdf")])
+    included = [uri.text for uri in world.iterfind("include/uri")]
+    assert included == [str(tmp_path / "shelf/model.sdf"), str(tmp_path / "a & b.sdf")]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (None, "cannot be read"),
+        ("crate: 1", "is not SDF"),
+        ('<robot name="urdf"/>', "one <model"),
+        (MODEL.format("walls"), "already uses the name 'walls'"),
+    ],
+)
+def test_faulty_models_are_named(text, message, tmp_path):
+    if text:
+        (tmp_path / "model.sdf").write_text(text)
+    with pytest.raises(InputError, match=f"model.sdf: .*{message}"):
+        generate(tmp_path, "demo", models=[tmp_path])
+
+
+@pytest.mark.parametrize(
+    ("packages", "programs", "own_gz", "own_bridge"),
+    [
+        ((), ("gz",), True, True),
+        (("ros_gz_bridge",), (), True, False),
+        (("ros_gz_bridge",), ("gz",), False, False),
+    ],
+)
+def test_what_the_sourced_ros_has_comes_first(
+    packages, programs, own_gz, own_bridge, tmp_path, monkeypatch
+):
+    index = tmp_path / "share/ament_index/resource_index/packages"
+    index.mkdir(parents=True)
+    for path in (*(index / name for name in packages), *(tmp_path / name for name in programs)):
+        path.touch(0o755)
+    (tmp_path / "environment.json").write_text("{}")
+    for name in ("PATH", "AMENT_PREFIX_PATH", "RAIN_GAZEBO"):
+        monkeypatch.setenv(name, str(tmp_path))
+    files = {"scenario": "s.yaml", "fleet": "f.yaml"}
+    listed = {p.name: p for p in node_list(read_scenario("demo"), Options("gazebo"), files)}
+    assert listed["gazebo"].executable == (f"{tmp_path}/bin/gz" if own_gz else "gz")
+    assert listed["bridge"].package == ("rain_attack_sim" if own_bridge else "ros_gz_bridge")
 
 
 def test_gazebo_takes_the_simulators_place_and_every_node_its_clock():
@@ -186,6 +275,7 @@ CLOSE = [{"name": "a", "pose": [5, 5, 0]}, {"name": "b", "pose": [6, 5, 0]}]
     [
         ("demo", {}, {"rate": 2.0}, "rate: .* 0.25 to 1"),
         ("demo", {}, {"backend": "sim", "gui": True}, "gui: "),
+        ("demo", {}, {"backend": "sim", "models": (Path("crate.sdf"),)}, "model: only Gazebo"),
         ("demo", {"targets": 101}, {}, "targets: Gazebo moves up to 100"),
         ("demo", {"robots": CLOSE}, {}, "b starts 1.00 m from a.*0.45 m more room"),
         ("mapping-squares", {"sensor.beams": 1}, {}, "sensor.beams: "),

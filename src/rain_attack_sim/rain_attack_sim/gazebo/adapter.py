@@ -9,20 +9,29 @@ from itertools import combinations
 import numpy as np
 from rain_msgs.msg import Detections, GroundTruth
 
-from rain_attack_sim.gazebo.models import ODOMETRY_RATE, robot_model
+from rain_attack_sim.gazebo.models import (
+    LIDAR_HEIGHT,
+    ODOMETRY_RATE,
+    TARGET_RATE,
+    has_wheels,
+    lidars,
+    robot_model,
+)
 from rain_attack_sim.gazebo.robots import Driver
 from rain_attack_sim.gazebo.targets import Targets
 from rain_core.errors import InputError
 from rain_core.fleet.frames import compose
 from rain_core.fleet.schema import Fleet
 from rain_core.maps.terrain import wall_distance
+from rain_core.sensing.transforms import Transform
 from rain_core.simulation.targets import PointWorld
 from rain_ros import topics
 from rain_ros.geometry import to_nanoseconds
 from rain_ros.health import ERROR, Fault
 from rain_ros.mission import MissionNode
 from rain_ros.node import run
-from rain_ros.sensing import observation_message, truth_message
+from rain_ros.sensing import observation_message, sensor_frame, truth_message
+from rain_ros.tf import broadcast_static
 
 _CONTACT = 0.005
 """In m. Gazebo stops a robot at a wall, so it never gets closer than its radius."""
@@ -35,6 +44,7 @@ class Adapter:
     def __init__(self, node: MissionNode, fleet: Fleet) -> None:
         self._node, self._members = node, fleet.robots
         self._robots = node.task.site.robots
+        broadcast_static(node, "tf", self._mounts())
         self._terrains = [node.task.site.terrain_for(robot) for robot in self._robots]
         self._world = world = node.task.make_world()
         self._targets: Targets | None = None
@@ -51,10 +61,21 @@ class Adapter:
             for index, member in enumerate(self._members)
         ]
         self._touching, self._collisions = self._contacts(), 0
-        self._ticked = 0.0
         self._truth = node.publisher(GroundTruth, topics.TRUTH)
         node.health.checks.append(self._faults)
-        node.every(1 / ODOMETRY_RATE, self._tick)
+        node.create_timer(1 / ODOMETRY_RATE, self._watch)
+        node.create_timer(1 / TARGET_RATE, self._tick)
+
+    def _mounts(self) -> dict[tuple[str, str], Transform]:
+        mounts = {}
+        for robot, member in zip(self._robots, self._members, strict=True):
+            base = f"{member.name}/base_link"
+            for lidar in lidars(member, LIDAR_HEIGHT if has_wheels(robot) else 0.0):
+                mounts[base, lidar.frame] = lidar.mount
+            if self._node.scenario.task != "mapping":
+                mount = Transform.from_pose(member.mount("detections"))
+                mounts[base, sensor_frame(member.name)] = mount
+        return mounts
 
     def _look(self, index: int, stamp: int) -> None:
         if not self._views:
@@ -65,18 +86,18 @@ class Adapter:
         view = self._world.observe(self._robots[index], np.array(pose), stamp / 1e9)
         self._views[index].publish(observation_message(view, stamp))
 
-    def _tick(self) -> None:
+    def _watch(self) -> None:
         for driver in self._drivers:
             driver.watch()
-        if (now := self._node.now()) == self._ticked:
-            return  # Gazebo is paused, or has not started.
-        self._ticked = now
-        if self._targets is not None:
-            self._targets.drive(now)
-            self._targets.place(now)
         touching = self._contacts()
         self._collisions += len(touching - self._touching)
         self._touching = touching
+
+    def _tick(self) -> None:
+        now = self._node.now()
+        if self._targets is not None:
+            self._targets.drive(now)
+            self._targets.place(now)
         poses = {m.name: d.pose for m, d in zip(self._members, self._drivers, strict=True)}
         truth = truth_message(self._world.truth(), poses, self._collisions, to_nanoseconds(now))
         self._truth.publish(truth)

@@ -15,7 +15,7 @@ from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import LaserScan
 
-from rain_attack_sim.gazebo.models import ODOMETRY_RATE
+from rain_attack_sim.gazebo.models import ODOMETRY_RATE, WORLD, robot_model
 from rain_core.errors import InputError, RainError
 from rain_ros import topics
 from rain_ros.geometry import to_nanoseconds
@@ -50,7 +50,10 @@ class Bridge:
             except OSError as error:
                 raise InputError(f"parameter python: {python}: {error.strerror}") from None
         self._connection = Connection(ours.detach())
-        self._connection.send((entries, to_nanoseconds(1 / ODOMETRY_RATE)))
+        prefix = f"/model/{robot_model('').name}"
+        robots = {i for i, entry in enumerate(entries) if entry["gz_topic_name"].startswith(prefix)}
+        period = to_nanoseconds(1 / ODOMETRY_RATE)
+        self._connection.send((entries, robots, f"/world/{WORLD}/control", period))
         self._reader = threading.Thread(target=self._publish_all)
         self._reader.start()
         node.closing.callback(self._close)

@@ -1,9 +1,9 @@
 """The configuration of the one ros_gz bridge."""
 
-from rain_attack_sim.gazebo.models import Model
+from rain_attack_sim.gazebo.models import WORLD, Model, lidars, robot_model
+from rain_core.fleet.schema import Member
 from rain_ros import topics
 
-WORLD = "rain"
 _TYPES = {
     "Clock": "rosgraph_msgs",
     "LaserScan": "sensor_msgs",
@@ -24,6 +24,18 @@ def bridge_entries(models: list[Model], scans: dict[Model, str]) -> list[dict[st
         entries.append(_entry(model.commands, gz_topic(model, "cmd_vel"), "Twist", "ROS_TO_GZ"))
         entries.append(_entry(model.odometry, gz_topic(model, "odometry"), "Odometry"))
     return entries + [_entry(ros, gz_topic(m, "scan"), "LaserScan") for m, ros in scans.items()]
+
+
+def further_entries(member: Member, *, wheeled: bool) -> list[dict[str, str]]:
+    """For a robot's wheel odometry, and for its lidars after the first."""
+    model = robot_model(member.name)
+    entries = [
+        _entry(lidar.topic, gz_topic(model, lidar.name), "LaserScan")
+        for lidar in lidars(member, 0.0)[1:]
+    ]
+    if wheeled:
+        entries.append(_entry(member.topic("odom"), gz_topic(model, "wheel_odometry"), "Odometry"))
+    return entries
 
 
 def _entry(ros: str, gz: str, kind: str, direction: str = "GZ_TO_ROS") -> dict[str, str]:

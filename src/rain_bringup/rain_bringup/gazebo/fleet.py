@@ -2,19 +2,24 @@
 
 from typing import Any
 
+from rain_attack_sim.gazebo.models import has_wheels
 from rain_core.config.scenario import Scenario
 from rain_core.errors import InputError
 from rain_core.files.validation import validate
-from rain_core.fleet.schedule import MAX_HEADING_ERROR
-from rain_core.fleet.schema import Fleet
+from rain_core.fleet.fitting import simulated
+from rain_core.fleet.schema import Fleet, Scanner
 from rain_core.tasks.site import Site, read_world_map
 
-_LAG_SECONDS = 0.15
-"""A robot may fall this far behind its plan: a command passes four processes on its way."""
+_LAG_SECONDS, _MAPPING_LAG_SECONDS = 0.15, 0.1
+"""A robot may fall this far behind its plan. In mapping, the margin costs part of each scan."""
+_HEADING_ERROR = 0.3
+"""In rad. A robot that takes up a turn more slowly drifts sideways out of its margin."""
 _LEAST_MARGIN, _MOST_MARGIN = 0.1, 10.0
 _LEAST_RADIUS = 0.05
 _LEAST_LIMIT, _MOST_LIMIT = 0.1, 100.0
 _HEADROOM = 1.5
+_IDEAL_SCANNER = {"open_floor": ["inf"], "sweep_time": None, "stamp": None, "beam_order": None}
+"""Gazebo's lidar has no dropouts, and none of the quirks that a fleet file may state."""
 
 
 def generate_fleet(scenario: Scenario) -> Fleet:
@@ -22,7 +27,8 @@ def generate_fleet(scenario: Scenario) -> Fleet:
     grid = read_world_map(scenario)
     site = Site(scenario, grid)
     fastest = max(robot.top_speed for robot in site.robots)
-    margin = round(min(max(_LAG_SECONDS * fastest, _LEAST_MARGIN), _MOST_MARGIN), 3)
+    lag = _MAPPING_LAG_SECONDS if scenario.task == "mapping" else _LAG_SECONDS
+    margin = round(min(max(lag * fastest, _LEAST_MARGIN), _MOST_MARGIN), 3)
     radii = [max(robot.radius, _LEAST_RADIUS) for robot in site.robots]
     try:
         starts = Site(_with_room(scenario, radii, margin), grid).starts
@@ -37,12 +43,30 @@ def generate_fleet(scenario: Scenario) -> Fleet:
             "radius": radius,
             "cmd_vel_type": "Twist",
             "limits": _limits("linear", robot.controls[:, 0].tolist(), scenario.dt, margin)
-            | _limits("angular", robot.controls[:, 1].tolist(), scenario.dt, MAX_HEADING_ERROR),
-            "topics": {"scan": "scan" if scenario.task == "mapping" else None},
+            | _limits("angular", robot.controls[:, 1].tolist(), scenario.dt, _HEADING_ERROR),
+            "topics": {"scan": "scan" if scenario.task == "mapping" or has_wheels(robot) else None},
         }
         for robot, start, radius in zip(site.robots, starts, radii, strict=True)
     ]
     return validate(Fleet, {"margin": margin, "robots": members}, "the fleet made for Gazebo")
+
+
+def gazebo_fleet(fleet: Fleet, fitted: Scenario) -> Fleet:
+    """The fleet as Gazebo plays it. Ground robots keep their lidars, and are localised."""
+    played, members = simulated(fleet, scans=True), []
+    robots = Site(fitted, read_world_map(fitted)).robots
+    for robot, given, member in zip(robots, fleet.robots, played.robots, strict=True):
+        changes: dict[str, str | None] = {}
+        listed = member.scanners or ([Scanner()] if member.topic("scan") else [])
+        scanners = [scanner.model_copy(update=_IDEAL_SCANNER) for scanner in listed]
+        if has_wheels(robot):
+            own = given.topic("localisation").lstrip("/")
+            changes["localisation"] = own or f"{member.name}/localisation"
+        elif fitted.task != "mapping":
+            changes["scan"], scanners = None, []
+        topics = member.topics.model_copy(update=changes)
+        members.append(member.model_copy(update={"topics": topics, "scanners": scanners}))
+    return played.model_copy(update={"robots": members})
 
 
 def _with_room(scenario: Scenario, radii: list[float], margin: float) -> Scenario:

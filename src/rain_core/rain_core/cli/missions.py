@@ -99,6 +99,10 @@ def up(
     use_sim_time: Annotated[
         bool, typer.Option("--use-sim-time", help="Take a fleet's time from /clock.")
     ] = False,
+    model: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="An SDF model to add to Gazebo's world. Repeatable."),
+    ] = None,
 ) -> None:
     """Run a mission as ROS 2 nodes."""
     if rate is not None and not 0 < rate < math.inf:
@@ -127,6 +131,7 @@ def up(
         params_file=params_file,
         namespace=namespace,
         use_sim_time=use_sim_time,
+        models=tuple(model or ()),
     )
     raise typer.Exit(code)
 

@@ -26,7 +26,9 @@ LIMITS = {"linear": 1.0, "angular": 3, "linear_acceleration": 4, "angular_accele
 
 
 def replay(*arguments):
-    ended = CliRunner().invoke(app, ["replay", "--json", *map(str, arguments)], catch_exceptions=False)
+    ended = CliRunner().invoke(
+        app, ["replay", "--json", *map(str, arguments)], catch_exceptions=False
+    )
     return json.loads(ended.stdout)
 
 

@@ -49,7 +49,9 @@ def repeat(ros, topic, make, qos=topics.RELIABLE):
 
 
 def link(stamp, parent, child, pose):
-    return TFMessage(transforms=[transform_message(header(stamp, parent), child, Transform.from_pose(pose))])
+    return TFMessage(
+        transforms=[transform_message(header(stamp, parent), child, Transform.from_pose(pose))]
+    )
 
 
 def stand(ros, space, prefix, frame, mount):
@@ -123,7 +125,9 @@ def test_the_obstacle_stop_uses_the_mount_from_tf(lab):
         stand(ros, "/a", "", "laser", (0, 0, math.pi / 2))
         node, commands = ros.add(follow("a")), ros.collect(Twist, "a/cmd_vel", topics.RELIABLE)
         controls = {"dt": 1.0, "linear": [0.01] * 90, "angular": [0.0] * 90}
-        plan = RobotPlan(header=header(time.time_ns()), robot="a", start=[3.02, 3.02, 0], **controls)
+        plan = RobotPlan(
+            header=header(time.time_ns()), robot="a", start=[3.02, 3.02, 0], **controls
+        )
         ros.probe.create_publisher(RobotPlan, "a/controls", topics.LATCHED).publish(plan)
         ros.until(lambda: commands and commands[-1].linear.x > 0)
         repeat(ros, "a/scan", one_beam("laser", -math.pi / 2, 0.22))
@@ -140,7 +144,9 @@ def test_poses_come_from_tf_if_the_user_chooses(lab, space, prefix):
         assert not poses
         assert "no pose on tf" in ros.diagnose(node).message
         # A localiser stamps its correction ahead.
-        repeat(ros, f"{space}/tf", lambda stamp: link(stamp + 10**9, "map", odom, (5, 5, math.pi / 2)))
+        repeat(
+            ros, f"{space}/tf", lambda stamp: link(stamp + 10**9, "map", odom, (5, 5, math.pi / 2))
+        )
         ros.until(lambda: poses, 30)
         assert pose_from(poses[-1].pose) == pytest.approx((5, 6, math.pi / 2))
 
@@ -149,7 +155,10 @@ def test_rviz_finds_the_map_and_the_robots_on_the_shared_topic(lab):
     with lab() as ros:
         stand(ros, "", "a/", "laser", None)
         ros.add(follow("a")), ros.add(estimator.make_node("mapping")), ros.add(markers.make_node())
-        moving, static = ros.collect(TFMessage, "/tf", topics.RELIABLE), ros.collect(TFMessage, "/tf_static")
+        moving, static = (
+            ros.collect(TFMessage, "/tf", topics.RELIABLE),
+            ros.collect(TFMessage, "/tf_static"),
+        )
 
         def frames():
             links = [link for message in moving + static for link in message.transforms]

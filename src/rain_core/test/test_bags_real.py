@@ -37,7 +37,9 @@ def ray_count(scans):
     hit, passed = (np.bincount(part, minlength=len(cells)) for part in np.split(index, [count]))
     stands = len({scan[:2] for scan in scans}) < 3
     centres = (np.column_stack(np.divmod(cells, 10**6)) - 10**5 + 0.5) * CELL
-    return centres[(hit >= passed) & (hit >= (len(scans) / 10 if stands else 3))], centres[passed > hit]
+    return centres[(hit >= passed) & (hit >= (len(scans) / 10 if stands else 3))], centres[
+        passed > hit
+    ]
 
 
 def keys(points):
@@ -64,7 +66,10 @@ def compare(folder, scans):
 def recorded(path, mounts):
     with AnyReader([path]) as reader:
         for connection, _, data in reader.messages():
-            scan, (x, y, yaw) = reader.deserialize(data, connection.msgtype), mounts[connection.topic]
+            scan, (x, y, yaw) = (
+                reader.deserialize(data, connection.msgtype),
+                mounts[connection.topic],
+            )
             beams = np.flatnonzero((scan.ranges >= scan.range_min) & (scan.ranges < scan.range_max))
             yield x, y, yaw + scan.angle_min + beams * scan.angle_increment, scan.ranges[beams]
 

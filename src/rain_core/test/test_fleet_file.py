@@ -128,9 +128,14 @@ def test_speed_and_turn_rate_share_the_wheels(fleet):
 
 
 def test_a_mount_that_is_not_stated_stays_so_when_the_fleet_is_saved(fleet):
-    read = fleet({"sensor_pose": [0, 0, 0]}, {"scanners": [{}, {"topic": "rear", "pose": [1, 0, 0]}]})
+    read = fleet(
+        {"sensor_pose": [0, 0, 0]}, {"scanners": [{}, {"topic": "rear", "pose": [1, 0, 0]}]}
+    )
     a, b = type(read).model_validate(read.model_dump(mode="json")).robots
     assert a.sensors("scan")[0].mount is not None
-    assert [(s.topic, s.mount and s.mount.x) for s in b.sensors("scan")] == [("b/scan", None), ("b/rear", 1)]
+    assert [(s.topic, s.mount and s.mount.x) for s in b.sensors("scan")] == [
+        ("b/scan", None),
+        ("b/rear", 1),
+    ]
     with pytest.raises(InputError, match=r"scanners\[1\].topic: /b/scan is also b's scan"):
         fleet({}, {"scanners": [{}, {"topic": "scan"}]})

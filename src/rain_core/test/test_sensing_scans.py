@@ -133,7 +133,10 @@ def test_what_the_user_states_wins():
 
     nothing, near = np.full(360, 99.0), np.full(360, 0.16)
     assert (usable(nothing).sum(), usable(nothing, open_floor=["zero"]).sum()) == (0, 360)
-    assert (usable(nothing, math.inf).sum(), usable(nothing, math.inf, open_floor=[]).sum()) == (360, 0)
+    assert (usable(nothing, math.inf).sum(), usable(nothing, math.inf, open_floor=[]).sum()) == (
+        360,
+        0,
+    )
     assert (usable(near).sum(), usable(near, body_radius=0.1).sum()) == (0, 360)
     assert not usable(near, body_radius=0.1, range_min=0.17).any()
     rear = ~usable(np.ones(360), masked_deg=[(135, -135)])
@@ -153,7 +156,9 @@ def test_posts_inside_the_radius_neither_block_nor_enter_the_map():
 
 def test_a_mast_beyond_the_radius_is_learnt_and_a_wall_alongside_is_not():
     cleaner = ScanFilter(Mounting(), 3.0)
-    for x, yaw in [(x, 0.0) for x in np.linspace(-1, 0, 10)] + [(0, a) for a in np.linspace(0, 2, 10)]:
+    for x, yaw in [(x, 0.0) for x in np.linspace(-1, 0, 10)] + [
+        (0, a) for a in np.linspace(0, 2, 10)
+    ]:
         ranges = in_box(x, -1.6, ANGLES + yaw)
         ranges[:4] = 0.35
         clean = cleaner.clean(standing(scan_of(ranges, (x, -1.6, yaw)), radius=0.2))

@@ -30,7 +30,9 @@ def bag_parts(path: Path) -> list[Path]:
     for folder in (path, path / "bag"):
         if (folder / _METADATA).is_file():
             return [folder]
-        if files := sorted(file for suffix in _MAGIC.values() for file in folder.glob(f"*{suffix}")):
+        if files := sorted(
+            file for suffix in _MAGIC.values() for file in folder.glob(f"*{suffix}")
+        ):
             return files
     if path.is_dir():
         raise InputError(f"{path}: holds no {_METADATA}, and no .mcap, .db3 or .bag file")

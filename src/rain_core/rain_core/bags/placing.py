@@ -14,7 +14,7 @@ from rain_core.models.observations import Scan
 from rain_core.sensing.messages import MalformedError, scan_from
 from rain_core.sensing.scans import PlacedScan
 from rain_core.sensing.sweep import place_scan, stated_sweep
-from rain_core.sensing.transforms import Link, Transform, body_axes
+from rain_core.sensing.transforms import Link, Transform, along, body_axes
 
 _SHORTEST_WAIT, _LONGEST_WAIT = 10**9, 30 * 10**9
 """How long a scan waits for tf, in ns of the recording."""
@@ -29,9 +29,8 @@ class ScanPlacer:
 
     def __init__(self, scanners: Sequence[RecordedScanner], frames: BagFrames) -> None:
         self._scanners = {(scanner.bag, scanner.topic): scanner for scanner in scanners}
-        self._links = {scanner: scanner.moving_links for scanner in scanners}
         self._frames = frames
-        self._topics = frames.topics_of([link for links in self._links.values() for link in links])
+        self._topics = frames.follow([link for each in scanners for link in each.moving_links])
         for bag, topic in self._scanners:
             self._topics[bag].add(topic)
         self.size = sum(bag.counts[name] for bag, names in self._topics.items() for name in names)
@@ -66,7 +65,7 @@ class ScanPlacer:
         if now - since < _SHORTEST_WAIT:
             return False
         end = scan.time + stated_sweep(scan, scanner.mounting)
-        covered = all(link.times and link.times[-1] >= end for link in self._links[scanner])
+        covered = all(link.times and link.times[-1] >= end for link in scanner.moving_links)
         return covered or now - since > _LONGEST_WAIT
 
     def _place(self, scanner: RecordedScanner, scan: Scan) -> Iterator[PlacedScan]:
@@ -74,40 +73,30 @@ class ScanPlacer:
             cause = f"tf has no pose in {lacking.parent!r} at their stamps"
             self.skipped[scanner.topic, cause] += 1
             return
-        robot, mount = (
-            _pose(scanner, scan.time),
-            scanner.tree.lookup(scanner.base, scanner.frame, scan.time),
-        )
-        assert mount is not None
+        robot, mount = along(scanner.pose_chain, scan.time), along(scanner.mount_chain, scan.time)
         if robot.uprightness < 0.95:  # The moving frame is no level base, but the sensor's own.
             mount = Transform.from_pose(robot.planar).inverse() @ robot @ mount
         teammates = {
-            other.robot: (*_pose(other, scan.time)[:2], other.mounting.radius)
-            for other in self._links
+            other.robot: (*along(other.pose_chain, scan.time)[:2], other.mounting.radius)
+            for other in self._scanners.values()
             if other.robot != scanner.robot and not self._lacking(other, scan.time)
         }
         yield place_scan(
             scan,
             replace(scanner.mounting, mount=body_axes(mount, scanner.frame)),
-            lambda offset: _pose(scanner, scan.time + offset).planar,
+            lambda offset: along(scanner.pose_chain, scan.time + offset).planar,
             np.array(list(teammates.values())).reshape(-1, 3),
         )
 
     def _lacking(self, scanner: RecordedScanner, time: float) -> Link | None:
         """The first link that is not known well enough at `time`."""
-        for index, link in enumerate(self._links[scanner]):
+        for index, link in enumerate(scanner.moving_links):
             # Further from the robot come a localiser's corrections, which hold until the next.
             if not link.times or not (
                 _is_known(link, time) or (index and time > link.times[0] - _LOCALISER_LEAD)
             ):
                 return link
         return None
-
-
-def _pose(scanner: RecordedScanner, time: float) -> Transform:
-    pose = scanner.tree.lookup(scanner.fixed, scanner.base, time)
-    assert pose is not None
-    return pose
 
 
 def _is_known(link: Link, time: float) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from rain_core.bags.frames import BagFrames
 from rain_core.bags.reader import ODOMETRY, SCAN, TF, Bag
@@ -11,7 +12,7 @@ from rain_core.files.complaints import suggest
 from rain_core.fleet.schema import Fleet, Member, SensorInput
 from rain_core.sensing.messages import MalformedError, frame_name
 from rain_core.sensing.scans import Mounting
-from rain_core.sensing.transforms import Link, Transform, TransformBuffer
+from rain_core.sensing.transforms import Chain, Link, Transform, TransformBuffer
 
 DEFAULT_RADIUS = 0.2
 """In m. Few robots are much smaller, and larger ones show their outline as they drive."""
@@ -43,11 +44,19 @@ class RecordedScanner:
     fixed: str
     mounting: Mounting
 
-    @property
+    @cached_property
+    def pose_chain(self) -> Chain:
+        return self.tree.chain(self.fixed, self.base) or ([], [])
+
+    @cached_property
+    def mount_chain(self) -> Chain:
+        return self.tree.chain(self.base, self.frame) or ([], [])
+
+    @cached_property
     def moving_links(self) -> list[Link]:
         """From the scanner upwards."""
-        up, down = self.tree.chain(self.fixed, self.frame) or ([], [])
-        return [link for link in (*up, *down) if not link.static]
+        sides = (*self.mount_chain, *self.pose_chain)
+        return [link for side in sides for link in side if not link.static]
 
 
 def survey_size(bags: Sequence[Bag]) -> int:

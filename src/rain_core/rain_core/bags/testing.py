@@ -24,7 +24,9 @@ class BagWriter:
         self._writer, self._ros1 = writer, ros1
         self._store = get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_JAZZY)
         if ros1:
-            self._store.register(get_types_from_msg("geometry_msgs/TransformStamped[] transforms", TF))
+            self._store.register(
+                get_types_from_msg("geometry_msgs/TransformStamped[] transforms", TF)
+            )
         self._connections: dict[str, Any] = {}
 
     def scan(self, topic: str, time: float, frame: str, ranges: ArrayLike, **fields: float) -> None:
@@ -38,7 +40,9 @@ class BagWriter:
 
     def tf(self, topic: str, time: float, parent: str, child: str, pose: Sequence[float]) -> None:
         place = self._new("geometry_msgs/msg/Transform", *self._parts(pose, "Vector3"))
-        link = self._new("geometry_msgs/msg/TransformStamped", self._header(time, parent), child, place)
+        link = self._new(
+            "geometry_msgs/msg/TransformStamped", self._header(time, parent), child, place
+        )
         self._write(topic, time, self._new(TF, [link]))
 
     def odometry(self, topic: str, time: float, child: str, pose: Sequence[float]) -> None:
@@ -52,7 +56,9 @@ class BagWriter:
 
     def _parts(self, pose: Sequence[float], point: str) -> tuple[Any, Any]:
         x, y, z, *angles = pose if len(pose) == 6 else (*pose[:2], 0, 0, 0, pose[2])
-        turn = self._new("geometry_msgs/msg/Quaternion", *Rotation.from_euler("xyz", angles).as_quat())
+        turn = self._new(
+            "geometry_msgs/msg/Quaternion", *Rotation.from_euler("xyz", angles).as_quat()
+        )
         return self._new(f"geometry_msgs/msg/{point}", x, y, z), turn
 
     def _header(self, time: float, frame: str) -> Any:
@@ -77,7 +83,9 @@ def write_bag(path: Path, storage: str = "mcap") -> Iterator[BagWriter]:
     if storage == "ros1":
         writer = rosbag1.Writer(path)
     else:
-        writer = rosbag2.Writer(path, version=8, storage_plugin=rosbag2.StoragePlugin[storage.upper()])
+        writer = rosbag2.Writer(
+            path, version=8, storage_plugin=rosbag2.StoragePlugin[storage.upper()]
+        )
     with writer:
         yield BagWriter(writer, ros1=storage == "ros1")
 

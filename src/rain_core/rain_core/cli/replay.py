@@ -34,9 +34,7 @@ def replay(
             "10; 3 for maps",
         ),
     ] = None,
-    sigma_range: Annotated[
-        float | None, _number("Range noise in m.", "0.15; 0 for maps")
-    ] = None,
+    sigma_range: Annotated[float | None, _number("Range noise in m.", "0.15; 0 for maps")] = None,
     sigma_bearing_deg: Annotated[float | None, _number("Bearing noise in degrees.", 5)] = None,
     gate: Annotated[float | None, _number("Sigmas past which a sighting is an outlier.", 5)] = None,
     attacker: options.Attacker = None,

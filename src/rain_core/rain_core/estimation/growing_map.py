@@ -69,7 +69,9 @@ class GrowingOccupancyEstimator(OccupancyEstimator):
         before, (left, bottom) = self._layers, (self._low - low).astype(np.int64)
         self._low, self._high = low.astype(np.int64), high.astype(np.int64)
         self._start(self._blank(self._low, self._high))
-        for old, new in zip(before._asdict().values(), self._layers._asdict().values(), strict=True):
+        for old, new in zip(
+            before._asdict().values(), self._layers._asdict().values(), strict=True
+        ):
             new[bottom : bottom + old.shape[0], left : left + old.shape[1]] = old
 
     def _blank(self, low: NDArray[Any], high: NDArray[Any]) -> Grid:

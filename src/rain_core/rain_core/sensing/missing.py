@@ -72,7 +72,9 @@ class MissingReturns:
         self._sends_inf |= bool(infinite.any())
         if stated is None:
             # A driver that has +inf for nothing in range keeps its other codes for failures.
-            return readings.missing & np.asarray(infinite | (not self._sends_inf) | _measured(readings))
+            return readings.missing & np.asarray(
+                infinite | (not self._sends_inf) | _measured(readings)
+            )
         codes = {
             "inf": infinite,
             "zero": ranges == 0,

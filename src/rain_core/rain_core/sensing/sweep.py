@@ -16,7 +16,7 @@ from rain_core.sensing.transforms import Transform, Vector
 
 _LONGEST_SWEEP = 0.5
 """In seconds. No rotating scanner is slower, though some drivers say so."""
-_PATH_SAMPLES = 7
+_PATH_SAMPLES = 5
 _TELLING_MOTION = 0.03
 """In rad or m over a sweep. With less, all timings look alike."""
 _MISMATCH = 0.1

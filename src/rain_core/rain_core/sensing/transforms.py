@@ -3,6 +3,8 @@
 import math
 from bisect import bisect_left
 from collections.abc import Sequence
+from functools import reduce
+from operator import matmul
 from typing import NamedTuple
 
 Vector = tuple[float, float, float]
@@ -54,15 +56,16 @@ class Transform(NamedTuple):
 
     def towards(self, other: "Transform", share: float) -> "Transform":
         """The pose a `share` of the way to `other`, along the shorter turn."""
-        cosine = sum(a * b for a, b in zip(self[3:], other[3:], strict=True))
+        (x, y, z, i, j, k, w), (u, v, t, a, b, c, d) = self, other
+        cosine = i * a + j * b + k * c + w * d
         angle, keep, take = math.acos(min(abs(cosine), 1.0)), 1 - share, share
         if angle > 1e-6:
-            keep, take = (math.sin(part * angle) / math.sin(angle) for part in (keep, take))
+            sine = math.sin(angle)
+            keep, take = math.sin(keep * angle) / sine, math.sin(take * angle) / sine
         take = math.copysign(take, cosine)
-        return Transform(
-            *(a + share * (b - a) for a, b in zip(self[:3], other[:3], strict=True)),
-            *(keep * a + take * b for a, b in zip(self[3:], other[3:], strict=True)),
-        )
+        place = x + share * (u - x), y + share * (v - y), z + share * (t - z)
+        turn = keep * i + take * a, keep * j + take * b, keep * k + take * c, keep * w + take * d
+        return Transform(*place, *turn)
 
     @property
     def planar(self) -> Vector:
@@ -114,6 +117,9 @@ class Link:
         return self.transforms[index - 1].towards(self.transforms[index], share)
 
 
+Chain = tuple[list[Link], list[Link]]
+
+
 class TransformBuffer:
     """The last `span` seconds of one tf tree. What it lacks is looked up in `shared`.
 
@@ -150,7 +156,7 @@ class TransformBuffer:
             frames.append(link.parent)
         return frames
 
-    def chain(self, target: str, source: str) -> tuple[list[Link], list[Link]] | None:
+    def chain(self, target: str, source: str) -> Chain | None:
         """The links up from `source` and from `target` to where they meet; None if they do not."""
         up, down = self.ancestry(source), self.ancestry(target)
         common = next((frame for frame in up if frame in down), None)
@@ -164,11 +170,12 @@ class TransformBuffer:
 
     def lookup(self, target: str, source: str, time: float) -> Transform | None:
         """The pose of `source` in `target`; None if no links join them."""
-        if (chain := self.chain(target, source)) is None:
-            return None
-        pose = Transform()
-        for link in chain[0]:
-            pose = link.at(time) @ pose
-        for link in reversed(chain[1]):
-            pose = link.at(time).inverse() @ pose
-        return pose
+        chain = self.chain(target, source)
+        return None if chain is None else along(chain, time)
+
+
+def along(chain: Chain, time: float) -> Transform:
+    """The pose at one end of a `TransformBuffer.chain`, in the frame at its other end."""
+    poses = [link.at(time).inverse() for link in chain[1]]
+    poses += [link.at(time) for link in reversed(chain[0])]
+    return reduce(matmul, poses) if poses else Transform()

@@ -1,19 +1,47 @@
 PYTHON ?= python3
-ARGS ?= demo --out results/demo --overwrite
-BIN := .venv/bin
+ARGS ?= demo --out results/$@ --overwrite
+# The environment's folder, and the lock in requirements/ if not the one that suits this shell.
+VENV := .venv
+LOCK :=
+BIN := $(VENV)/bin
 
-.PHONY: setup demo test lint lock
+.PHONY: setup setup-gazebo setup-kilted demo gazebo lint lock
+.PHONY: test test-gazebo test-docker test-kilted
 
 setup:
 	@command -v "$(PYTHON)" >/dev/null || \
 		{ echo "Set-up needs $(PYTHON) (Debian, Ubuntu: apt install python3)." >&2; exit 2; }
-	@"$(PYTHON)" scripts/set_up.py
+	@RAIN_VENV="$(VENV)" RAIN_LOCK="$(LOCK)" "$(PYTHON)" scripts/set_up.py
+
+setup-gazebo: setup
+	@$(BIN)/python scripts/set_up_gazebo.py $(if $(RELEASE),--release $(RELEASE))
+
+setup-kilted:
+	@$(MAKE) --no-print-directory setup VENV=.venv-kilted LOCK=ros-kilted
 
 demo: setup
 	$(BIN)/rain up $(ARGS)
 
+gazebo: setup-gazebo
+	$(BIN)/rain up $(ARGS) --backend gazebo
+
+# Tests that run nodes depend on the wall clock, so they get the processor to themselves.
+LIGHT := -m "not gazebo and not docker"
 test: setup
-	$(BIN)/pytest
+	$(BIN)/pytest $(LIGHT) src/rain_core --numprocesses logical --maxprocesses 4
+	$(BIN)/pytest $(LIGHT) --ignore src/rain_core
+
+test-gazebo: setup-gazebo
+	$(BIN)/pytest -m "gazebo and not docker"
+
+test-docker: setup
+	$(BIN)/pytest -m docker
+
+# The messages, a mission of each task in lock step, and one on the wall clock.
+test-kilted: setup-kilted
+	.venv-kilted/bin/pytest src/rain_ros \
+		test/test_lock_step.py::test_simultaneous_simulations_in_one_domain \
+		test/test_fleet.py::test_a_simulated_fleet_tracks_under_attack
 
 lint: setup
 	$(BIN)/ruff check
@@ -21,10 +49,14 @@ lint: setup
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# Regenerates the locks with uv, keeping the pins that still fit. LOCK_ARGS=--upgrade moves them.
+# Regenerates the locks, keeping the pins that still fit. LOCK_ARGS=--upgrade moves them.
+COMPILE = $(firstword $(wildcard $(BIN)/uv) uv) pip compile --quiet --universal --no-annotate \
+	--python-version 3.10 --custom-compile-command "make lock" $(LOCK_ARGS) \
+	pyproject.toml requirements/build.in
 lock:
-	for ros in ros-wheels ros-sourced; do \
-		uv pip compile --quiet --universal --python-version 3.10 --no-annotate --extra dask \
-			--custom-compile-command "make lock" --output-file requirements/$$ros.txt \
-			$(LOCK_ARGS) pyproject.toml requirements/tools.in requirements/$$ros.in || exit; \
+	for ros in ros-wheels ros-kilted ros-sourced; do \
+		$(COMPILE) --extra dask requirements/tools.in requirements/$$ros.in \
+			--output-file requirements/$$ros.txt || exit; \
 	done
+	$(COMPILE) requirements/ros-wheels.in --constraint requirements/ros-wheels.txt \
+		--output-file requirements/ros-image.txt

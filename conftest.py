@@ -30,3 +30,14 @@ def pytest_sessionstart(session):
         importlib.import_module("rain_msgs.msg")
     except ImportError as error:
         raise pytest.UsageError(f"ROS tests may not skip with CI=true: {error}") from error
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    """With CI=true, a test that needs Gazebo or Docker fails where it would skip."""
+    report = yield
+    needs = [name for name in ("docker", "gazebo") if item.get_closest_marker(name)]
+    if report.skipped and needs and os.environ.get("CI") == "true":
+        report.outcome = "failed"
+        report.longrepr = f"A {needs[0]} test may not skip with CI=true. {report.longrepr[2]}"
+    return report

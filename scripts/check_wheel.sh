@@ -8,8 +8,10 @@ cd "$scratch"
 
 "$root/.venv/bin/python" -m build --no-isolation --outdir dist "$root"
 # The system's Python, because another user must be able to start it.
-/usr/bin/python3 -m venv env
-env/bin/pip install --quiet --constraint "$root/requirements/ros-wheels.txt" dist/*.whl
+/usr/bin/python3 -m venv --without-pip env
+# As copies: the links that uv makes by default would share their permissions with its cache.
+"$root/.venv/bin/uv" pip install --quiet --python env --link-mode copy --compile-bytecode \
+    --constraint "$root/requirements/ros-wheels.txt" dist/*.whl
 chmod -R a+rX,a-w env
 
 mkdir home

@@ -12,6 +12,7 @@ from pathlib import Path
 
 PYTHONS = ("3.10", "3.11", "3.12", "3.13")
 WHEEL_GLIBC = (2, 28)
+OLDEST_ROS = "jazzy"
 ROS_MODULES = (
     "rclpy, rosidl_generator_py, diagnostic_msgs, nav_msgs, sensor_msgs, std_srvs, "
     "visualization_msgs"
@@ -23,8 +24,18 @@ def ros_is_sourced() -> bool:
     return os.environ.get("ROS_VERSION") == "2"
 
 
-def unmet(root: Path) -> "list[str]":
+def unmet(root: Path, venv: Path, lock: Path) -> "list[str]":
     """One sentence for each reason why the checkout at `root` cannot be set up."""
+    # ROS names its releases in alphabetical order.
+    distro = os.environ.get("ROS_DISTRO") or OLDEST_ROS
+    if ros_is_sourced() and distro < OLDEST_ROS:
+        return [
+            (
+                f"ROS 2 {distro.title()} is sourced, and RAIN needs Jazzy or later. Source that, "
+                "or use a shell with no ROS sourced, where set-up installs Jazzy inside the "
+                "checkout, or use docker/run."
+            )
+        ]
     version = sysconfig.get_python_version()
     if version not in PYTHONS:
         return [
@@ -34,6 +45,7 @@ def unmet(root: Path) -> "list[str]":
             )
         ]
     problems = _missing_tools() + (_sourced_problems() if ros_is_sourced() else _wheel_problems())
+    problems += _choice_problems(venv, lock)
     unsafe = re.search(r"""[^!-~]|[:;#$'"\\]""", str(root))
     if unsafe:
         problems.append(
@@ -43,9 +55,23 @@ def unmet(root: Path) -> "list[str]":
     return problems
 
 
+def _choice_problems(venv: Path, lock: Path) -> "list[str]":
+    problems = []
+    if not lock.exists():
+        names = ", ".join(sorted(path.stem for path in lock.parent.glob("ros-*.txt")))
+        problems.append(f"LOCK: there is no {lock.stem!r}; choose from {names}.")
+    elif ros_is_sourced() and lock.stem != "ros-sourced":
+        problems.append(f"LOCK: {lock.stem} brings its own ROS 2; use a shell with none sourced.")
+    elif not ros_is_sourced() and lock.stem == "ros-sourced":
+        problems.append("LOCK: ros-sourced has no ROS 2; source yours first.")
+    # Set-up empties this folder.
+    if not venv.name.startswith(".venv"):
+        problems.append(f"VENV: the name of {venv} must start with .venv, as in .venv-kilted.")
+    return problems
+
+
 def _missing_tools() -> "list[str]":
     needs = [
-        ("CMake", "cmake", shutil.which("cmake")),
         ("A C++ compiler", "g++", "CXX" in os.environ or shutil.which("c++")),
         ("Python's venv module", "python3-venv", importlib.util.find_spec("ensurepip")),
         ("Python.h", "python3-dev", (Path(sysconfig.get_path("include")) / "Python.h").exists()),

@@ -1,6 +1,7 @@
 """Build .venv: the locked libraries, ROS 2 unless one is sourced, and this checkout's packages.
 
 Each step stamps a digest of its inputs when it ends, and is skipped while that digest holds.
+RAIN_VENV names another folder than .venv, and RAIN_LOCK another lock of requirements/.
 """
 
 import fcntl
@@ -19,7 +20,7 @@ from prerequisites import ros_is_sourced, unmet
 
 ROOT = Path(__file__).resolve().parents[1]
 SRC = ROOT / "src"
-VENV = ROOT / ".venv"
+VENV = ROOT / (os.environ.get("RAIN_VENV") or ".venv")
 PYTHON = VENV / "bin/python"
 SITE = f"lib/python{sysconfig.get_python_version()}/site-packages"
 STAMPS = VENV / "stamps"
@@ -27,20 +28,31 @@ WORKSPACE = VENV / "workspace"
 MESSAGES = WORKSPACE / "messages/install"
 NODES = WORKSPACE / "nodes/install"
 HOOK = ROOT / "scripts/rain_venv_hook.py"
-LOCK = ROOT / "requirements" / ("ros-sourced.txt" if ros_is_sourced() else "ros-wheels.txt")
+DEFAULT_LOCK = "ros-sourced" if ros_is_sourced() else "ros-wheels"
+LOCK = ROOT / "requirements" / f"{os.environ.get('RAIN_LOCK') or DEFAULT_LOCK}.txt"
 NODE_PACKAGES = sorted(p.parent for p in SRC.glob("*/setup.py") if p.parent.name != "rain_core")
 SHARED_FOLDERS = ("config", "launch")
 
 
+def attempt(*command: object) -> "subprocess.CompletedProcess[bytes]":
+    """Run a command with the environment's programs, such as CMake, ahead of the system's."""
+    path = os.pathsep.join([str(PYTHON.parent), *os.get_exec_path()])
+    return subprocess.run(
+        [str(word) for word in command],
+        cwd=ROOT,
+        env={**os.environ, "PATH": path},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        check=False,
+    )
+
+
 def run(*command: object) -> None:
     """Run a command, and show its output only if it fails."""
-    words = [str(word) for word in command]
-    done = subprocess.run(
-        words, cwd=ROOT, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, check=False
-    )
+    done = attempt(*command)
     if done.returncode:
         output = done.stdout.decode(errors="replace")
-        sys.exit(f"{output}\nSet-up stopped, as this command failed: {' '.join(words)}")
+        sys.exit(f"{output}\nSet-up stopped, as this command failed: {' '.join(done.args)}")
 
 
 def step(name: str, action: "Callable[[], None]", *inputs: object) -> str:
@@ -63,14 +75,29 @@ def create_venv() -> None:
     (VENV / "COLCON_IGNORE").touch()
 
 
+def installed_by_uv() -> bool:
+    """Try uv, which is several times as fast as pip but reads none of pip's settings."""
+    pip = (PYTHON, "-m", "pip")
+    if re.search(rb"\.(index-url|no-index|proxy)=", attempt(*pip, "config", "list").stdout):
+        return False
+    run(*pip, "install", "--no-deps", "--constraint", LOCK, "uv")
+    # With bytecode: where Python writes none itself, each node would compile Numba's sources.
+    options = ("--python", PYTHON, "--compile-bytecode", "--no-deps", "--requirement", LOCK)
+    return attempt(VENV / "bin/uv", "pip", "install", *options).returncode == 0
+
+
 def install_libraries() -> None:
     """Install exactly what the lock names."""
-    # With bytecode: where Python writes none itself, each node would compile Numba's sources.
-    run(PYTHON, "-m", "pip", "install", "--no-deps", "--requirement", LOCK)
+    if not installed_by_uv():
+        run(PYTHON, "-m", "pip", "install", "--no-deps", "--requirement", LOCK)
     # The wheels' CMake files name the include folders of the machine that built them.
     includes = f'"{sysconfig.get_path("include")};{VENV / SITE}/numpy/_core/include"'
     for path in VENV.glob("share/*/cmake/export_*_generator_pyExport.cmake"):
-        path.write_text(re.sub(r'"/opt/python/[^"]*"', includes, path.read_text()))
+        text = re.sub(r'"/opt/python/[^"]*"', includes, path.read_text())
+        path.unlink()  # It may be a hard link into uv's cache.
+        path.write_text(text)
+    # Without this file, the mpl_toolkits of apt's older Matplotlib would hide the locked one's.
+    (VENV / SITE / "mpl_toolkits/__init__.py").touch()
 
 
 def install_core() -> None:
@@ -97,6 +124,8 @@ def install_hook() -> None:
     shutil.copy(HOOK, site)
     # The sources come first, so that they hide the copies that colcon installs.
     lines = [*NODE_PACKAGES, MESSAGES / SITE, NODES / SITE, *sourced("PYTHONPATH")]
+    # Before the system's .pth files, one of which would register apt's copy under this name.
+    lines.append("import mpl_toolkits")
     lines.append(f"import {HOOK.stem}; {HOOK.stem}.activate({search_paths!a}, {defaults!a})")
     (site / "rain_venv.pth").write_text("".join(f"{line}\n" for line in lines))
 
@@ -155,7 +184,7 @@ def set_up() -> None:
 
 def main() -> None:
     """Check the machine, then set up, one run at a time."""
-    problems = unmet(ROOT)
+    problems = unmet(ROOT, VENV, LOCK)
     if problems:
         sys.exit("\n".join(problems))
     fcntl.flock(os.open(ROOT, os.O_RDONLY), fcntl.LOCK_EX)

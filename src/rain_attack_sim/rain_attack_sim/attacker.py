@@ -6,7 +6,7 @@ from rain_core.mission.agents import MissionAttacker, MissionPlanner
 from rain_core.mission.plan_report import PlanReport
 from rain_ros import topics
 from rain_ros.geometry import header
-from rain_ros.mission import MissionNode, Moment, PlanFeed, follow_steps
+from rain_ros.mission import MissionNode, PlanFeed, StepEstimate, follow_steps
 from rain_ros.node import run
 
 
@@ -17,27 +17,29 @@ class Attacker:
         self._attacker = MissionAttacker(node.task)
         if node.fleet is not None:
             MissionPlanner(node.task).warm_up()
-        self._moment: Moment | None = None
+        self._estimate: StepEstimate | None = None
         self._plan: PlanReport | None = None
         self._victims: tuple[str, ...] = ()
         self._publisher = node.publisher(AttackedSet, topics.ATTACKED)
         self._plans = PlanFeed(node, self._attack)
         follow_steps(node, self._on_step)
 
-    def _on_step(self, moment: Moment) -> None:
-        self._moment = moment
+    def _on_step(self, estimate: StepEstimate) -> None:
+        self._estimate = estimate
         self._attack()
 
     def _attack(self) -> None:
-        moment = self._moment
-        if moment is None or self._plans.awaited(moment):
+        estimate = self._estimate
+        if estimate is None or self._plans.awaited(estimate):
             return
-        plan = self._plans.in_force(moment)
+        plan = self._plans.in_force(estimate)
         if plan is not None and plan is not self._plan and not plan.finished:
-            self._plan, self._victims = plan, self._attacker.choose(moment.belief, plan)
-        self._moment = None
+            self._plan, self._victims = plan, self._attacker.choose(estimate.belief, plan)
+        self._estimate = None
         self._publisher.publish(
-            AttackedSet(header=header(moment.stamp), step=moment.team.step, robots=self._victims)
+            AttackedSet(
+                header=header(estimate.stamp), step=estimate.team.step, robots=self._victims
+            )
         )
 
 

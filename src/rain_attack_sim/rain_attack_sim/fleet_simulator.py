@@ -8,8 +8,8 @@ from nav_msgs.msg import Odometry
 from rain_msgs.msg import GroundTruth
 
 from rain_attack_sim.outputs import odometry_message, truth_of
-from rain_core.fleet.bodies import Bodies
 from rain_core.fleet.schema import Fleet
+from rain_core.fleet.simulation import SimulatedFleet
 from rain_core.sensing.transforms import Transform
 from rain_ros import topics
 from rain_ros.driving import COMMAND_TYPES, control_from
@@ -29,9 +29,9 @@ class FleetSimulator:
         sensor_rate = node.positive("sensor_rate", 5.0, "Scans or detections per second.")
         self._ticks, self._ticks_per_view = 0, max(round(rate / sensor_rate), 1)
         self._sensor, kind = sensor_topic(node.scenario.task)
-        self._bodies = Bodies(node.task, fleet)
-        self._bodies.advance(1e-3)  # These two load the kernels before the clock starts.
-        self._bodies.observe(0, self._sensor)
+        self._robots = SimulatedFleet(node.task, fleet)
+        self._robots.advance(1e-3)  # These two load the kernels before the clock starts.
+        self._robots.observe(0, self._sensor)
         self._started = time.monotonic()
 
         self._truth = node.publisher(GroundTruth, topics.TRUTH)
@@ -67,21 +67,21 @@ class FleetSimulator:
         node.every(1 / rate, self._tick)
 
     def _on_command(self, index: int, message: Any) -> None:
-        self._bodies.command(index, time.monotonic() - self._started, control_from(message))
+        self._robots.command(index, time.monotonic() - self._started, control_from(message))
 
     def _tick(self) -> None:
-        bodies, stamp = self._bodies, to_nanoseconds(self._node.now())
-        bodies.advance(time.monotonic() - self._started)
+        robots, stamp = self._robots, to_nanoseconds(self._node.now())
+        robots.advance(time.monotonic() - self._started)
         self._ticks += 1
         for index, member in enumerate(self._members):
-            frame, pose = header(stamp, f"{member.name}/odom"), bodies.odometry(index)
-            odometry = odometry_message(frame, member.name, pose, bodies.velocities[index])
+            frame, pose = header(stamp, f"{member.name}/odom"), robots.odometry(index)
+            odometry = odometry_message(frame, member.name, pose, robots.velocities[index])
             self._odometry[index].publish(odometry)
             for broadcaster in self._transforms[index]:
                 broadcaster.send(frame, odometry.child_frame_id, pose)
             due = (self._ticks + index) % self._ticks_per_view == 0
             for number, publisher in enumerate(self._views[index] if due else ()):
-                view = bodies.observe(index, self._sensor, number)
-                taken = stamp + to_nanoseconds(view.time - bodies.simulator.time)
+                view = robots.observe(index, self._sensor, number)
+                taken = stamp + to_nanoseconds(view.time - robots.simulator.time)
                 publisher.publish(observation_message(view, taken, number))
-        self._truth.publish(truth_of(bodies.simulator, self._node.scenario, stamp))
+        self._truth.publish(truth_of(robots.simulator, self._node.scenario, stamp))

@@ -19,10 +19,10 @@ from rain_ros import topics
 from rain_ros.driving import control_from
 from rain_ros.geometry import header, to_nanoseconds
 from rain_ros.health import WARN, Fault
-from rain_ros.join import Join
 from rain_ros.mission import MissionNode
 from rain_ros.node import run
 from rain_ros.sensing import observation_message, sensor_frame, sensor_topic
+from rain_ros.synchronizer import Synchronizer
 from rain_ros.tf import TransformBroadcaster, broadcast_static
 
 _PATIENCE_SECONDS = 30.0
@@ -39,9 +39,9 @@ class LockStepSimulator:
         self._step = 0
         self._moved_at = time.monotonic()
         rate = node.setting("rate", 0.0, "Simulated seconds per second. 0: as fast as possible.")
-        self._join = Join([*names, _RECORDER, *([_PACE] if rate else [])], self._move)
+        self._arrivals = Synchronizer([*names, _RECORDER, *([_PACE] if rate else [])], self._move)
         if rate:
-            node.every(node.scenario.dt / rate, lambda: self._join.add(self._step, _PACE, None))
+            node.every(node.scenario.dt / rate, lambda: self._arrivals.add(self._step, _PACE, None))
         topic, kind = sensor_topic(node.scenario.task)
         self._clock = node.publisher(Clock, topics.CLOCK, topics.LATEST)
         self._truth = node.publisher(GroundTruth, topics.TRUTH)
@@ -54,12 +54,12 @@ class LockStepSimulator:
             node.listen(
                 TwistStamped, topics.of_robot(name, "cmd_vel"), partial(self._command, name)
             )
-        node.listen(UInt32, topics.RECORDED, lambda m: self._join.add(m.data, _RECORDER, None))
+        node.listen(UInt32, topics.RECORDED, lambda m: self._arrivals.add(m.data, _RECORDER, None))
         node.health.checks.append(self._faults)
         self._publish([(0.0, 0.0)] * len(names))
 
     def _command(self, robot: str, message: TwistStamped) -> None:
-        self._join.add(self._node.step_of(message), robot, control_from(message))
+        self._arrivals.add(self._node.step_of(message), robot, control_from(message))
 
     def _move(self, step: int, parts: dict[str, Any]) -> None:
         controls = [parts[name] for name in self._names]
@@ -83,7 +83,7 @@ class LockStepSimulator:
         self._truth.publish(truth_of(simulator, self._node.scenario, stamp))
 
     def _faults(self) -> Iterator[Fault]:
-        missing = ", ".join(sorted(self._join.missing(self._step)))
+        missing = ", ".join(sorted(self._arrivals.missing(self._step)))
         waited = time.monotonic() - self._moved_at
         if waited > _PATIENCE_SECONDS and self._step < self._node.scenario.steps:
             yield Fault(

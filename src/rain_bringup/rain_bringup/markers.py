@@ -8,12 +8,12 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from rain_core.arrays import Floats
-from rain_core.report.scene import INK, STYLES, Colour, Shape, Stage
+from rain_core.report.scene import INK, STYLES, Colour, SceneBuilder, Shape
 from rain_core.sensing.transforms import Transform
 from rain_ros import topics
 from rain_ros.beliefs import belief_message
 from rain_ros.geometry import header
-from rain_ros.mission import MissionNode, Moment, PlanFeed, TruthFeed, follow_steps
+from rain_ros.mission import MissionNode, PlanFeed, StepEstimate, TruthFeed, follow_steps
 from rain_ros.node import run
 from rain_ros.tf import TransformBroadcaster, broadcast_static
 
@@ -26,13 +26,13 @@ class Markers:
     """Draws the newest step, and only while somebody looks."""
 
     def __init__(self, node: MissionNode) -> None:
-        self._stage = Stage(node.task.site)
-        self._moment: Moment | None = None
+        self._stage = SceneBuilder(node.task.site)
+        self._estimate: StepEstimate | None = None
         self._stale = False
         self._publisher = node.publisher(MarkerArray, topics.MARKERS, topics.LATEST)
         self._world = node.publisher(OccupancyGrid, topics.WORLD, topics.LATEST)
         grid = node.task.site.grid
-        if grid is not None and node.scenario.task != "mapping":
+        if grid is not None and not node.task.builds_map:
             self._world.publish(belief_message(grid, 0))
         # Frames of RAIN's own: rviz needs `map` on tf, and its camera can follow a robot.
         tf = node.fleet.tf if node.fleet else "tf"
@@ -43,22 +43,22 @@ class Markers:
         follow_steps(node, self._on_step)
         node.every(1 / node.positive("rate", 10.0, "The most updates per second."), self._draw)
 
-    def _on_step(self, moment: Moment) -> None:
-        self._moment = moment
-        poses = {f"rain/{name}": pose for name, pose in moment.team.present.items()}
-        self._transforms.send_all(header(moment.stamp), poses)
+    def _on_step(self, estimate: StepEstimate) -> None:
+        self._estimate = estimate
+        poses = {f"rain/{name}": pose for name, pose in estimate.team.present.items()}
+        self._transforms.send_all(header(estimate.stamp), poses)
         self._touch()
 
     def _touch(self) -> None:
         self._stale = True
 
     def _draw(self) -> None:
-        moment = self._moment
-        if moment is None or not self._stale or not self._publisher.get_subscription_count():
+        estimate = self._estimate
+        if estimate is None or not self._stale or not self._publisher.get_subscription_count():
             return
         self._stale, unit = False, self._stage.unit
         scene = self._stage.scene(
-            self._truth.frame(moment), moment.belief, self._plans.in_force(moment)
+            self._truth.frame(estimate), estimate.belief, self._plans.in_force(estimate)
         )
         border = Shape(self._stage.border, self._stage.border[0])
         markers = [_marker("arena", Marker.LINE_LIST, [border], INK, 1.0, 0.0, _LINE_WIDTH * unit)]
@@ -75,7 +75,7 @@ class Markers:
                 markers.append(
                     _marker(layer, Marker.TRIANGLE_LIST, shapes, style.colour, style.fill, z, 1.0)
                 )
-        for index, (name, (x, y, _)) in enumerate(moment.team.poses.items()):
+        for index, (name, (x, y, _)) in enumerate(estimate.team.poses.items()):
             label = Marker(
                 header=header(0), ns="names", id=index, type=Marker.TEXT_VIEW_FACING, text=name
             )

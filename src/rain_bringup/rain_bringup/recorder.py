@@ -18,7 +18,7 @@ from rain_core.mission.trace_file import load_trace, save_trace
 from rain_core.report.console import note, note_early_end, print_metrics, progress_bar
 from rain_core.report.results import save_results
 from rain_ros import topics
-from rain_ros.mission import MissionNode, Moment, PlanFeed, TruthFeed, follow_steps
+from rain_ros.mission import MissionNode, PlanFeed, StepEstimate, TruthFeed, follow_steps
 from rain_ros.node import run
 
 _CHECKPOINT_SECONDS = 5.0
@@ -48,7 +48,7 @@ class Recorder:
                 node.scenario.robot_names,
             ):
                 self._recording.trace, trace.scenario = trace, node.scenario
-        self._moment: Moment | None = None
+        self._estimate: StepEstimate | None = None
         self._recorded = node.publisher(UInt32, topics.RECORDED)
         self._plans = PlanFeed(node, self._record)
         self._truth = TruthFeed(node, self._record)
@@ -57,27 +57,27 @@ class Recorder:
         node.listen(AttackedSet, topics.ATTACKED, self._attacks.append, topics.LATEST)
         node.closing.callback(self._finish)
         self._show = node.closing.enter_context(
-            progress_bar(node.scenario.task, node.scenario.steps)
+            progress_bar(node.scenario.task.rpartition(":")[2], node.scenario.steps)
         )
 
-    def _on_step(self, moment: Moment) -> None:
-        self._moment = moment
+    def _on_step(self, estimate: StepEstimate) -> None:
+        self._estimate = estimate
         self._record()
 
     def _record(self) -> None:
-        node, moment = self._node, self._moment
-        if moment is None or self._plans.awaited(moment):
+        node, estimate = self._node, self._estimate
+        if estimate is None or self._plans.awaited(estimate):
             return
-        if node.fleet is None and not self._truth.has_reached(moment):
+        if node.fleet is None and not self._truth.has_reached(estimate):
             return
-        self._moment, step, plan = None, moment.team.step, self._plans.in_force(moment)
+        self._estimate, step, plan = None, estimate.team.step, self._plans.in_force(estimate)
         if (frames := self._recording.trace.frames) and step <= frames[-1].step:
             if step == frames[-1].step:
                 return
             node.warn("the estimator has begun a new mission; recording that")
             self._recording = Recording(node.task)
         recording = self._recording
-        recording.add_frame(self._truth.frame(moment), moment.belief)
+        recording.add_frame(self._truth.frame(estimate), estimate.belief)
         if plan is not None and [plan.step] != [last.step for last in recording.trace.plans[-1:]]:
             recording.add_plan(plan)
         self._show(step)
@@ -108,7 +108,7 @@ class Recorder:
             nobody = {"attacker": AttackerSettings(name="none")}
             trace.scenario = trace.scenario.model_copy(update=nobody)
         unknown = () if self._truth.samples else ("collisions", "coverage")
-        if unknown and trace.world_map and self._node.scenario.task == "mapping":
+        if unknown and trace.world_map and self._node.task.builds_map:
             # The scenario's world gave only the extent, and its walls must not pass for true.
             trace.world_map = replace(trace.world_map, cells=np.zeros_like(trace.world_map.cells))
             trace.figures = [{**row, "coverage": math.nan} for row in trace.figures]

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from rain_core.config.loading import make_scenario
 from rain_core.errors import InputError
-from rain_core.estimation.ordering import Reorderer
-from rain_core.fleet.fusion import Attacks, Fusion, Patience
+from rain_core.estimation.ordering import MeasurementBuffer
+from rain_core.fleet.fusion import AttackHistory, Fusion, Timeouts
 from rain_core.mission.checkpoint import Checkpoint, restore_checkpoint, save_checkpoint
 from rain_core.mission.loop import Mission
 from rain_core.models.observations import Sightings
@@ -40,7 +40,7 @@ def sighting(robot, time, distance=3.0, target="t"):
 def test_delays_and_repeats_change_nothing(delays):
     sightings = [sighting("a", 0.25 * (i + 1), 3 + 0.02 * (i % 7)) for i in range(20)]
     direct, shuffled = TASK.make_estimator(), TASK.make_estimator()
-    reorderer = Reorderer(shuffled, 0.0, 2.0, replay=True)
+    reorderer = MeasurementBuffer(shuffled, 0.0, 2.0, replay=True)
     taken = 0
     for step in range(1, 14):
         for index in reversed(range(20)):
@@ -62,13 +62,13 @@ class Desk:
 
     def __init__(self):
         self.estimator, self.drops = TASK.make_estimator(), []
-        self.attacks = Attacks(0.5, 2.0, EPOCH - 10)
+        self.attacks = AttackHistory(0.5, 2.0, EPOCH - 10)
         self.fusion = Fusion(
-            Reorderer(self.estimator, 0.0, 3.0, replay=True),
+            MeasurementBuffer(self.estimator, 0.0, 3.0, replay=True),
             self.attacks,
             POSES,
             {"a": (0.5, 0.0, 0.0), "b": (0.0, 0.0, 0.0)},
-            Patience(1.0, 2.0, 2.0),
+            Timeouts(1.0, 2.0, 2.0),
             lambda kind, _: self.drops.append(kind),
         )
         self.fusion.add_pose("a", EPOCH, POSES["a"])

@@ -21,7 +21,7 @@ from rain_core.models.beliefs import Modes
 from rain_core.models.observations import Truth
 from rain_core.report import animation
 from rain_core.report.results import save_results
-from rain_core.report.scene import BLUE, RED, Stage
+from rain_core.report.scene import BLUE, RED, SceneBuilder
 from rain_core.tasks.site import Site
 
 SAMPLES = Path(__file__).with_name("samples")
@@ -31,7 +31,7 @@ FRAME = Frame(1, 0.5, POSES, ("b",), Truth(), 0)
 
 def stage(task="tracking", grid=None):
     robots = [{"name": name, "pose": pose} for name, pose in zip("ab", POSES.tolist(), strict=True)]
-    return Stage(Site(load_scenario({"task": task, "robots": robots}), grid))
+    return SceneBuilder(Site(load_scenario({"task": task, "robots": robots}), grid))
 
 
 def area(shape):

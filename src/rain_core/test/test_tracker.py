@@ -10,7 +10,7 @@ from scipy.stats import chi2
 
 from rain_core.config.scenario import EstimatorSettings, TargetModelSettings
 from rain_core.estimation.ekf import correct
-from rain_core.estimation.tracker import TargetEstimator, Viewer
+from rain_core.estimation.tracker import SensorModel, TargetEstimator
 from rain_core.maps.terrain import open_terrain
 from rain_core.models.observations import Sightings
 from rain_core.models.robot import Sensor
@@ -23,7 +23,7 @@ WIDE = open_terrain(2000, 2000, -1000, -1000)
 def tracker(terrain=WIDE, model=None, **settings):
     model = model or TargetModelSettings()
     return TargetEstimator(
-        terrain, {"r": Viewer(VIEW, terrain)}, model, EstimatorSettings(**settings)
+        terrain, {"r": SensorModel(VIEW, terrain)}, model, EstimatorSettings(**settings)
     )
 
 

@@ -1,1 +1,3 @@
 """The target and occupancy estimator nodes."""
+
+import rain_core.moved  # noqa: F401

@@ -7,12 +7,12 @@ from typing import Any
 from rain_msgs.msg import AttackedSet
 
 from rain_core.fleet.estimation import Tolerances
-from rain_core.fleet.fusion import Fusion, Patience
+from rain_core.fleet.fusion import Fusion, Timeouts
 from rain_core.mission.checkpoint import Checkpoint
 from rain_ros import topics
 from rain_ros.geometry import nanoseconds, seconds, to_nanoseconds
-from rain_ros.join import Join
 from rain_ros.mission import MissionNode
+from rain_ros.synchronizer import Synchronizer
 
 OnStep = Callable[[int, int, int], object]
 """Takes the step, its stamp and the stamp of the mission's start, both in ns."""
@@ -36,7 +36,7 @@ class LockStepClock:
             on_step(step, self._stamp, 0)
 
         parts = [(part, name) for part in ("pose", "observation") for name in names]
-        self._arrivals = Join([*parts, "attacked"], complete)
+        self._arrivals = Synchronizer([*parts, "attacked"], complete)
         self._arrivals.add(0, "attacked", 0)
         for name in () if self._node.task.senses_at_start else names:
             self._arrivals.add(0, ("observation", name), 0)
@@ -65,7 +65,7 @@ class WallClock:
 
     def __init__(self, node: MissionNode, saved: Checkpoint | None) -> None:
         self._node, dt = node, node.scenario.dt
-        timeouts = Patience(
+        timeouts = Timeouts(
             node.positive("pose_timeout", 1.0, "Seconds without a pose until a robot is absent."),
             node.positive("sensor_timeout", 2.0, "Seconds of silence that count as an attack."),
             dt + node.positive("attacker_timeout", 2.0, "Seconds to await an attacked set."),

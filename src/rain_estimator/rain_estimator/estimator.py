@@ -1,4 +1,4 @@
-"""The target estimator node and the occupancy estimator node, which differ in their messages."""
+"""The estimator node."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -142,9 +142,9 @@ LockStepEstimator = EstimatorNode
 
 
 def make_node(*tasks: str) -> MissionNode:
-    """The node, ready to spin, if the scenario's task is one of `tasks`."""
+    """The node, ready to spin, if the scenario's task is one of any `tasks` that are named."""
     node = MissionNode("estimator")
-    if node.scenario.task not in tasks:
+    if tasks and node.scenario.task not in tasks:
         raise node.scenario.mistake(
             "task", f"this node serves {' and '.join(tasks)}; run the other"
         )
@@ -152,11 +152,10 @@ def make_node(*tasks: str) -> MissionNode:
     return node
 
 
-def targets() -> int:
-    """Run the node that turns Detections into a TargetBelief."""
-    return run(lambda: [make_node("tracking", "surveillance")])
+def main() -> int:
+    """Run the node. The scenario's task decides which messages it takes and sends."""
+    return run(lambda: [make_node()])
 
 
-def occupancy() -> int:
-    """Run the node that turns LaserScan into an OccupancyGrid."""
-    return run(lambda: [make_node("mapping")])
+targets = occupancy = main
+"""The executables `target_estimator` and `occupancy_estimator`."""

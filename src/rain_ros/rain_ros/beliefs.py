@@ -8,6 +8,7 @@ import numpy as np
 from nav_msgs.msg import OccupancyGrid
 from rain_msgs import msg
 
+from rain_core.config.tasks import task_class
 from rain_core.maps.grid import OCCUPIED, UNKNOWN, Grid
 from rain_core.models.beliefs import Belief, Modes, TargetBelief
 from rain_ros import topics
@@ -16,7 +17,11 @@ from rain_ros.geometry import header, pose_message, require, require_finite
 
 def belief_topic(task: str) -> tuple[str, type]:
     """The topic of a task's belief, and its type."""
-    return (topics.MAP, OccupancyGrid) if task == "mapping" else (topics.BELIEF, msg.TargetBelief)
+    return (
+        (topics.MAP, OccupancyGrid)
+        if task_class(task).builds_map
+        else (topics.BELIEF, msg.TargetBelief)
+    )
 
 
 def belief_message(belief: Belief, stamp: int) -> Any:

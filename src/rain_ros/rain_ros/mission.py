@@ -20,9 +20,9 @@ from rain_core.tasks.registry import make_task
 from rain_ros import topics
 from rain_ros.beliefs import belief_from, belief_topic
 from rain_ros.geometry import nanoseconds, to_nanoseconds
-from rain_ros.join import Join
 from rain_ros.node import RainNode
 from rain_ros.sensing import truth_from
+from rain_ros.synchronizer import Synchronizer
 from rain_ros.teams import plan_from, team_from
 
 
@@ -51,7 +51,7 @@ class MissionNode(RainNode):
 
 
 @dataclass(frozen=True)
-class Moment:
+class StepEstimate:
     """What the estimator published for one step."""
 
     stamp: int
@@ -59,10 +59,12 @@ class Moment:
     belief: Belief
 
 
-def follow_steps(node: MissionNode, callback: Callable[[Moment], object]) -> None:
+def follow_steps(node: MissionNode, callback: Callable[[StepEstimate], object]) -> None:
     """Call back for each step of which both the team and the belief have come."""
     prior = node.task.make_estimator().belief()
-    join = Join(("team", "belief"), lambda stamp, parts: callback(Moment(stamp, **parts)))
+    join = Synchronizer(
+        ("team", "belief"), lambda stamp, parts: callback(StepEstimate(stamp, **parts))
+    )
     topic, kind = belief_topic(node.scenario.task)
     node.listen(kind, topic, lambda m: join.add(nanoseconds(m), "belief", belief_from(m, prior)))
     node.listen(
@@ -81,11 +83,11 @@ class PlanFeed:
         self._plans: deque[tuple[int, PlanReport]] = deque(maxlen=64)
         node.listen(TeamPlan, topics.PLAN, self._on_plan)
 
-    def in_force(self, moment: Moment) -> PlanReport | None:
+    def in_force(self, moment: StepEstimate) -> PlanReport | None:
         """The last plan that has started."""
         return next((plan for start, plan in reversed(self._plans) if start <= moment.stamp), None)
 
-    def awaited(self, moment: Moment) -> bool:
+    def awaited(self, moment: StepEstimate) -> bool:
         """Whether lock step cannot pass this moment yet, for want of its plan."""
         plan, step = self.in_force(moment), moment.team.step
         return self._node.plan_is_due(step) and (plan is None or plan.step != step)
@@ -104,10 +106,10 @@ class TruthFeed:
         """Stamp, targets and collisions."""
         node.listen(GroundTruth, topics.TRUTH, self._on_truth)
 
-    def has_reached(self, moment: Moment) -> bool:
+    def has_reached(self, moment: StepEstimate) -> bool:
         return bool(self.samples) and self.samples[-1][0] >= moment.stamp
 
-    def frame(self, moment: Moment) -> Frame:
+    def frame(self, moment: StepEstimate) -> Frame:
         """The moment with the truth that is nearest to it in time."""
         _, truth, collisions = min(
             self.samples, key=lambda sample: abs(sample[0] - moment.stamp), default=(0, Truth(), 0)
@@ -120,3 +122,6 @@ class TruthFeed:
     def _on_truth(self, message: GroundTruth) -> None:
         self.samples.append((nanoseconds(message), truth_from(message), message.collisions))
         self._on_change()
+
+
+Moment = StepEstimate  # Its name in the first release.

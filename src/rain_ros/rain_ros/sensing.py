@@ -9,6 +9,7 @@ from geometry_msgs.msg import Point
 from rain_msgs.msg import Detections, GroundTruth
 from sensor_msgs.msg import LaserScan
 
+from rain_core.config.tasks import task_class
 from rain_core.models.observations import Observation, Scan, Sightings, Truth
 from rain_core.sensing.messages import scan_from, sightings_from
 from rain_ros.geometry import header, pose_message, require, require_finite
@@ -16,7 +17,8 @@ from rain_ros.geometry import header, pose_message, require, require_finite
 
 def sensor_topic(task: str) -> tuple[str, type]:
     """The topic on which a robot reports in a task, and its type."""
-    return ("scan", LaserScan) if task == "mapping" else ("detections", Detections)
+    topic = task_class(task).sensor_topic
+    return topic, LaserScan if topic == "scan" else Detections
 
 
 def sensor_frame(robot: str, number: int = 0) -> str:
@@ -53,7 +55,7 @@ def observation_from(message: Any, robot: str, task: str) -> Observation:
     """At the time of its stamp, and with a pose that is yet to be filled in."""
     if isinstance(message, LaserScan):
         return scan_from(message, robot)
-    return sightings_from(message, robot, needs_bearings=task != "surveillance")
+    return sightings_from(message, robot, needs_bearings=task_class(task).measures_bearings)
 
 
 def truth_message(

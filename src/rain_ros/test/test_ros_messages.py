@@ -19,8 +19,8 @@ from rain_core.models.motion import snap_yaw
 from rain_ros.beliefs import belief_from, belief_message
 from rain_ros.driving import leg_from
 from rain_ros.geometry import MalformedError, pose_from, pose_message
-from rain_ros.join import Join
 from rain_ros.sensing import observation_from
+from rain_ros.synchronizer import Synchronizer
 
 
 def sent(message):
@@ -86,7 +86,7 @@ def test_malformed_poses(w):
 
 def test_a_join_skips_keys_that_stay_incomplete():
     joined = []
-    join = Join("ab", lambda key, parts: joined.append((key, parts)))
+    join = Synchronizer("ab", lambda key, parts: joined.append((key, parts)))
     for key, part in [(1, "a"), (2, "b"), (3, "a"), (2, "a"), (1, "b"), (3, "b")]:
         join.add(key, part, key)
     assert joined == [(2, {"a": 2, "b": 2}), (3, {"a": 3, "b": 3})]

@@ -16,7 +16,7 @@ from rain_core.errors import InputError
 from rain_core.files.documents import parse_yaml
 from rain_core.files.validation import validate
 from rain_core.fleet.estimation import TeamEstimator, Tolerances
-from rain_core.fleet.fusion import Patience
+from rain_core.fleet.fusion import Timeouts
 from rain_core.fleet.schema import Fleet
 from rain_core.mission.checkpoint import Checkpoint, restore_checkpoint
 from rain_core.mission.replay_attack import AttackedEstimator, AttackSettings
@@ -40,7 +40,7 @@ class RecordedMission:
             fleet = settings["fleet"]
             self._fleet = fleet and validate(Fleet, fleet, f"{bag.path}: its fleet")
             *timeouts, window = (math.inf if s is None else s for s in settings["tolerances"])
-            self._tolerances, self._now = Tolerances(Patience(*timeouts), window), settings["now"]
+            self._tolerances, self._now = Tolerances(Timeouts(*timeouts), window), settings["now"]
         except InputError:
             raise
         except _DAMAGE as error:

@@ -45,6 +45,9 @@ def _starter(task: str) -> str:
     from rain_core.config.loading import make_scenario
 
     template = Path(__file__).with_name("starter.yaml.j2").read_text("utf-8")
-    text = jinja2.Template(template, trim_blocks=True).render(dict(make_scenario({"task": task})))
+    scenario = make_scenario({"task": task})
+    text = jinja2.Template(template, trim_blocks=True).render(
+        dict(scenario), traits=scenario.traits
+    )
     lines = (line.partition(" ## ") for line in text.splitlines())
     return "".join(f"{code:<35} # {why}\n" if why else f"{code}\n" for code, _, why in lines)

@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from rain_core.config.defaults import PRESETS, RECORDED_TRACKS, TASKS
+from rain_core.config.defaults import PRESET_PLANNERS, RECORDED_TRACKS
 from rain_core.config.scenario import Scenario
+from rain_core.config.tasks import BUILT_IN_TASKS, DEFAULT_TASK, TaskTraits, task_class
 from rain_core.errors import InputError
 from rain_core.files.documents import dump_yaml, read_yaml
 from rain_core.files.validation import merge, set_dotted, validate
@@ -64,8 +65,17 @@ def make_scenario(data: Mapping[str, Any], source: str = "scenario") -> Scenario
         if "targets" in given:
             raise InputError(f"{source}: landmarks: another word for targets; give only one")
         given["targets"] = given.pop("landmarks")
-    scenario = validate(Scenario, _inherit(merge(_defaults(given), given)), source)
+    name = str(given.get("task", DEFAULT_TASK)).strip()
+    given["task"] = name = name.lower() if name.lower() in BUILT_IN_TASKS else name
+    try:
+        task = task_class(name)
+    except InputError as error:
+        raise InputError(f"{source}: task: {error}") from None
+    scenario = validate(Scenario, _inherit(merge(_defaults(task, given), given)), source)
     scenario._source = source
+    if scenario.tracks is not None and not task.targets_move:
+        raise scenario.mistake("tracks", f"{name} has no moving targets; remove the key")
+    task.check(scenario)
     return scenario
 
 
@@ -78,12 +88,14 @@ def dump_scenario(scenario: Scenario) -> str:
     return dump_yaml(data)
 
 
-def _defaults(given: Mapping[str, Any]) -> dict[str, Any]:
+def _defaults(task: type[TaskTraits], given: Mapping[str, Any]) -> dict[str, Any]:
     """Defaults that fit what was given. What is malformed is left for validation to name."""
-    task = str(given.get("task")).strip().lower()
     preset = str(given.get("preset")).strip().lower()
-    task, preset = task if task in TASKS else "tracking", preset if preset in PRESETS else "best"
-    defaults = merge({"task": task, "preset": preset, **TASKS[task]}, PRESETS[preset][task])
+    preset = preset if preset in PRESET_PLANNERS else "best"
+    defaults = merge(
+        {"preset": preset, "planner": {"name": PRESET_PLANNERS[preset]}}, task.defaults
+    )
+    defaults = merge(defaults, task.presets.get(preset, {}))
     if {"map", "size"} & _section(given, "world").keys():
         del defaults["world"]
     if given.get("tracks") is not None:
@@ -124,6 +136,8 @@ def anchor_paths(given: Mapping[str, Any], folder: Path) -> dict[str, Any]:
         data = set_dotted(data, "world.map", name.lower() if drawn else absolute(name))
     if isinstance(data.get("tracks"), str):
         data["tracks"] = absolute(data["tracks"])
+    if isinstance(data.get("task"), str):
+        data["task"] = anchor_plugin(data["task"], folder)
     for section, key in _PLUGIN_KEYS:
         name = _section(data, section).get(key)
         if isinstance(name, str):

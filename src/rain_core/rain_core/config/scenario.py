@@ -1,4 +1,4 @@
-"""The scenario's schema. Defaults that depend on the task or the preset are in `defaults`."""
+"""The scenario's schema. Defaults that depend on the task or the preset are in the task."""
 
 import re
 from collections import Counter
@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field, PrivateAttr, model_validator
 
+from rain_core.config.tasks import TaskTraits, task_class
 from rain_core.errors import InputError
 from rain_core.files.validation import Settings
 
@@ -107,7 +108,7 @@ class Scenario(Settings):
     """A mission, with every default filled in. Make one with `load_scenario`."""
 
     version: Literal[1] = 1
-    task: Literal["tracking", "mapping", "surveillance"]
+    task: str
     preset: Literal["best", "paper"]
     seed: int = Field(0, ge=0, lt=2**63)
     steps: int = Field(ge=1, le=MAX_STEPS)
@@ -140,6 +141,11 @@ class Scenario(Settings):
         if isinstance(self.robots, int):
             return tuple(f"r{index}" for index in range(self.robots))
         return tuple(robot.name for robot in self.robots)
+
+    @property
+    def traits(self) -> type[TaskTraits]:
+        """The class of its task. For a task of the user's, this loads their code."""
+        return task_class(self.task)
 
     def mistake(self, key: str, message: str) -> InputError:
         """The error for a key that turns out wrong once its files and names are looked up."""
@@ -180,21 +186,11 @@ class Scenario(Settings):
         return self
 
     @model_validator(mode="after")
-    def _check_task(self) -> "Scenario":
+    def _check_world(self) -> "Scenario":
         if (self.world.size is None) == (self.world.map is None):
             raise ValueError("world: give either size or map")
         if self.world.origin is not None and self.world.map is not None:
             raise ValueError("world.origin: a map has its own; remove the key")
-        if self.tracks is not None and self.task != "tracking":
-            raise ValueError(f"tracks: {self.task} has no moving targets; remove the key")
-        if self.targets and self.task == "mapping":
-            raise ValueError("targets: mapping has none; remove the key")
         if self.targets and self.tracks is not None:
             raise ValueError("targets: the tracks file names the targets; give only one of the two")
-        if not self.targets and self.task == "surveillance":
-            raise ValueError("targets: surveillance needs at least one landmark")
-        if self.task == "tracking" and not isinstance(self.targets, int):
-            for index, target in enumerate(self.targets):
-                if len(target.position) > 2:
-                    raise ValueError(f"targets[{index}].position: tracking is planar; give [x, y]")
         return self

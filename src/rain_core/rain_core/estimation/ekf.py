@@ -82,7 +82,7 @@ def correct(
     prediction that is metres off would point the wrong way.
     """
     position, noise = locate(view, pose, distance, bearing)
-    updated, result, surprise = _linear_update(mean, covariance, position, noise)
+    updated, result, mahalanobis_squared = _linear_update(mean, covariance, position, noise)
     for _ in range(_ITERATIONS):
         dx, dy = updated[0] - pose[0], updated[1] - pose[1]
         expected, direction = math.hypot(dx, dy), math.atan2(dy, dx)
@@ -94,5 +94,5 @@ def correct(
         cos, sin = dx / expected, dy / expected
         position[0] += (distance - expected) * cos - expected * off * sin
         position[1] += (distance - expected) * sin + expected * off * cos
-        updated, result, surprise = _linear_update(mean, covariance, position, noise)
-    return updated, result, surprise
+        updated, result, mahalanobis_squared = _linear_update(mean, covariance, position, noise)
+    return updated, result, mahalanobis_squared

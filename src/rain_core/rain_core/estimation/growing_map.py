@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from rain_core.errors import InputError
 from rain_core.estimation.occupancy import OccupancyEstimator
-from rain_core.maps.grid import FREE_UP_TO, OCCUPIED_FROM, UNKNOWN, Grid
 from rain_core.files.images import MAX_CELLS
+from rain_core.maps.grid import FREE_UP_TO, OCCUPIED_FROM, UNKNOWN, Grid
 from rain_core.models.robot import Sensor
 from rain_core.sensing.scans import Beams
 

@@ -8,7 +8,7 @@ from rain_core.sensing.scans import PlacedScan
 _Key = tuple[float, str, tuple[str, ...]]
 
 
-class Reorderer:
+class MeasurementBuffer:
     """Within `window` seconds, the belief does not depend on when observations arrive.
 
     It keeps a snapshot per step, and goes back to the last one before a late observation. Where
@@ -56,3 +56,6 @@ class Reorderer:
 
     def _snapshot(self) -> Arrays:
         return self._estimator.snapshot() if self._replay else {}
+
+
+Reorderer = MeasurementBuffer  # Its name in the first release.

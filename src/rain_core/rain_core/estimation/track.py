@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rain_core.arrays import Floats
-from rain_core.estimation.cloud import Cloud
 from rain_core.estimation.ekf import correct, locate
+from rain_core.estimation.particles import ParticleFilter
 from rain_core.models.sensing import View
 
 
@@ -55,7 +55,7 @@ class Track:
     best: Estimate
     last_seen: float
     rival: Estimate | None = None
-    cloud: Cloud | None = None
+    cloud: ParticleFilter | None = None
 
     def see(self, sighting: Sighting, time: float, gate: Gate) -> bool:
         """Returns whether the estimate took the sighting."""
@@ -84,8 +84,8 @@ class Track:
 def _accept(
     estimate: Estimate, prior: tuple[Floats, Floats], sighting: Sighting, gate: Gate
 ) -> bool:
-    mean, covariance, surprise = sighting.fused(*prior)
-    if not surprise <= gate.sigmas**2:
+    mean, covariance, mahalanobis_squared = sighting.fused(*prior)
+    if not mahalanobis_squared <= gate.sigmas**2:
         return False
     estimate.mean, estimate.covariance = mean, covariance
     estimate.support = min(max(estimate.support, 0.0) + 1.0, gate.most_support)

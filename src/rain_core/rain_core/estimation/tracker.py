@@ -10,7 +10,7 @@ from rain_core.arrays import Arrays, Floats
 from rain_core.config.scenario import MAX_TARGETS, EstimatorSettings, TargetModelSettings
 from rain_core.config.streams import random_stream
 from rain_core.estimation.base import Estimator
-from rain_core.estimation.cloud import PARTICLES, Cloud, moments
+from rain_core.estimation.particles import PARTICLES, ParticleFilter, moments
 from rain_core.estimation.track import Estimate, Gate, Sighting, Track
 from rain_core.maps.terrain import Terrain
 from rain_core.models.beliefs import Modes, TargetBelief
@@ -26,7 +26,7 @@ _MODE_SIGMA = 0.25
 
 
 @dataclass(frozen=True, eq=False)
-class Viewer:
+class SensorModel:
     """A robot's sensor, and the arena as that sensor sees it."""
 
     view: View
@@ -37,7 +37,7 @@ class TargetEstimator(Estimator):
     def __init__(
         self,
         terrain: Terrain,
-        viewers: Mapping[str, Viewer],
+        viewers: Mapping[str, SensorModel],
         model: TargetModelSettings,
         settings: EstimatorSettings,
         seed: int = 0,
@@ -132,7 +132,7 @@ class TargetEstimator(Estimator):
         self.time = float(data["time"])
         self.gated, self._draws = data["counts"].tolist()
         estimates = map(Estimate, data["means"], data["covariances"], data["supports"].tolist())
-        clouds = map(Cloud, data["cloud_states"], data["cloud_weights"])
+        clouds = map(ParticleFilter, data["cloud_states"], data["cloud_weights"])
         tracks = [Track(next(estimates), seen) for seen in data["last_seen"].tolist()]
         for track, rival, cloud in zip(tracks, data["has_rival"], data["has_cloud"], strict=True):
             track.rival = next(estimates) if rival else None
@@ -149,9 +149,12 @@ class TargetEstimator(Estimator):
             if track.cloud is not None:
                 track.cloud.advance(self._terrain, dt, self._model.q, rng)
             elif sigma > _LOST_SIGMA * self._reach:
-                track.cloud = Cloud.around(self._terrain, best.mean, best.covariance, rng)
+                track.cloud = ParticleFilter.around(self._terrain, best.mean, best.covariance, rng)
 
 
 def _stack(estimates: list[Estimate]) -> tuple[Floats, Floats]:
     means = np.array([estimate.mean for estimate in estimates]).reshape(-1, 4)
     return means, np.array([estimate.covariance for estimate in estimates]).reshape(-1, 4, 4)
+
+
+Viewer = SensorModel  # Its name in the first release.

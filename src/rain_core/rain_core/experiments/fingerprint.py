@@ -10,6 +10,7 @@ from typing import Any
 
 from rain_core.attacks.attackers import ATTACKERS
 from rain_core.config.scenario import Scenario
+from rain_core.config.tasks import BUILT_IN_TASKS
 from rain_core.mission.agents import PLANNERS
 from rain_core.plugins import find_plugin
 from rain_core.tasks.site import read_world_map
@@ -29,6 +30,8 @@ def fingerprint(scenario: Scenario) -> str:
         data["tracks"] = _digest(Path(scenario.tracks).read_bytes())
     data["planner"]["name"] = _plugin(scenario.planner.name, "rain.planners", PLANNERS)
     data["attacker"]["name"] = _plugin(scenario.attacker.name, "rain.attackers", ATTACKERS)
+    if scenario.task not in BUILT_IN_TASKS:
+        data["task"] = _plugin(scenario.task, "rain.tasks", {})
     if scenario.planner.problem:
         data["planner"]["problem"] = _plugin(scenario.planner.problem, "rain.problems", {})
     return _digest(json.dumps([rain_version(), data], sort_keys=True).encode())

@@ -11,6 +11,7 @@ import numpy as np
 
 from rain_core.arrays import Floats, Ints
 from rain_core.errors import InputError
+from rain_core.files import rows
 from rain_core.files.ids import MAYBE_THOUSANDS, unify_ids
 from rain_core.files.rows import COMMENT_MARKS, Layout, LineError, find_layouts, read_rows
 from rain_core.files.text import excerpt, read_text
@@ -136,3 +137,6 @@ def _read(
         {name: unify_ids(ids, decimal_comma=reader.decimal_comma) for name, ids in texts.items()},
         np.array(lines, dtype=np.int64),
     )
+
+
+MAX_LINE_LENGTH, MAX_TITLE_LINES = rows.MAX_LINE_LENGTH, rows.MAX_TITLE_LINES  # As first released.

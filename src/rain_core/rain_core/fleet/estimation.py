@@ -6,8 +6,8 @@ from dataclasses import astuple, dataclass
 from typing import Any
 
 from rain_core.estimation.base import Estimator
-from rain_core.estimation.ordering import Reorderer
-from rain_core.fleet.fusion import Attacks, Fusion, Patience
+from rain_core.estimation.ordering import MeasurementBuffer
+from rain_core.fleet.fusion import AttackHistory, Fusion, Timeouts
 from rain_core.fleet.schema import Fleet
 from rain_core.fleet.team import Team
 from rain_core.mission.checkpoint import Checkpoint
@@ -22,7 +22,7 @@ from rain_core.tasks.base import Task
 class Tolerances:
     """How long the estimator waits for what, in seconds."""
 
-    timeouts: Patience = Patience(math.inf, math.inf, math.inf)  # noqa: RUF009 (it is frozen)
+    timeouts: Timeouts = Timeouts(math.inf, math.inf, math.inf)  # noqa: RUF009 (it is frozen)
     window: float = 0.0
     """By how much a measurement may be late."""
 
@@ -49,7 +49,7 @@ class TeamEstimator:
         self._task, self._exact = task, fleet is None
         dt, site, timeouts = task.scenario.dt, task.site, tolerances.timeouts
         self.estimator = estimator or task.make_estimator()
-        self.attacks = Attacks(dt, timeouts.attacker, now)
+        self.attacks = AttackHistory(dt, timeouts.attacker, now)
         starts = {
             r.name: tuple(at) for r, at in zip(site.robots, site.starts.tolist(), strict=True)
         }
@@ -69,7 +69,9 @@ class TeamEstimator:
                 for sensor in member.sensors(task.sensor_topic)
             }
         replay = tolerances.window > 0 and self.estimator.depends_on_order
-        reorderer = Reorderer(self.estimator, begin, max(tolerances.window, dt), replay=replay)
+        reorderer = MeasurementBuffer(
+            self.estimator, begin, max(tolerances.window, dt), replay=replay
+        )
         radii = {member.name: member.radius for member in fleet.robots} if fleet else {}
         self.fusion = Fusion(reorderer, self.attacks, starts, {}, timeouts, on_drop, radii)
 

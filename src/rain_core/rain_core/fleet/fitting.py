@@ -23,9 +23,9 @@ def fit_scenario(scenario: Scenario, fleet: Fleet, source: str) -> tuple[Scenari
             raise scenario.mistake(
                 "robots", f"the fleet's {member.name} is not listed; add it, or give a count"
             )
-        if scenario.task == "mapping" and not member.topic("scan"):
+        if scenario.traits.sensor_topic == "scan" and not member.topic("scan"):
             raise scenario.mistake(
-                "task", f"mapping needs a scan topic, and {member.name} has none"
+                "task", f"{scenario.task} needs a scan topic, and {member.name} has none"
             )
         own = listed.get(member.name, RobotSettings(name=member.name, pose=member.start))
         wanted = (own.controls or scenario.controls).model_dump()
@@ -58,7 +58,7 @@ def outrun_sensors(fitted: Scenario) -> list[str]:
 
     A plan stays in the free space of a map that is at least one step older than its start.
     """
-    if fitted.task != "mapping" or isinstance(fitted.robots, int):
+    if not fitted.traits.builds_map or isinstance(fitted.robots, int):
         return []
     seconds, speeds = (1 + fitted.planner.replan) * fitted.dt, {}
     for robot in fitted.robots:
@@ -67,9 +67,10 @@ def outrun_sensors(fitted: Scenario) -> list[str]:
             speeds[robot.name] = room / seconds
     if not speeds:
         return []
+    most = math.floor(100 * min(speeds.values()) + 1e-6) / 100
     advice = (
         f"{', '.join(speeds)} will often stand at the edge of the map, waiting for a plan. For "
-        f"steady driving keep controls.linear under {math.floor(100 * min(speeds.values()) + 1e-6) / 100:g}, or lower dt or "
+        f"steady driving keep controls.linear under {most:g}, or lower dt or "
         "planner.replan."
     )
     return [advice]

@@ -3,6 +3,8 @@
 import math
 from bisect import bisect_left
 
+from rain_core.models.unicycle import chord
+
 Pose = tuple[float, float, float]
 
 
@@ -25,10 +27,8 @@ def relative(base: Pose, pose: Pose) -> Pose:
 
 def arc(v: float, w: float, seconds: float) -> Pose:
     """The motion of a unicycle that holds (v, w)."""
-    turn = w * seconds
-    if abs(turn) < 1e-6:
-        return v * seconds, 0.0, turn
-    return v / w * math.sin(turn), v / w * (1 - math.cos(turn)), turn
+    length, half_turn = chord(v, w, seconds)
+    return length * math.cos(half_turn), length * math.sin(half_turn), 2 * half_turn
 
 
 class PoseHistory:

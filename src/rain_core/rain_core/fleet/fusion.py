@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rain_core.estimation.ordering import Reorderer
+from rain_core.estimation.ordering import MeasurementBuffer
 from rain_core.fleet.frames import Pose, PoseHistory, compose
 from rain_core.fleet.team import Team
 from rain_core.models.observations import Observation, Scan, Sightings
@@ -19,7 +19,7 @@ _MAX_WAITING = 20_000
 
 
 @dataclass(frozen=True)
-class Patience:
+class Timeouts:
     """In seconds."""
 
     pose: float
@@ -30,12 +30,12 @@ class Patience:
     """Without an attacked set, until the attacker is taken to be gone."""
 
 
-class Attacks:
+class AttackHistory:
     """Who was attacked when. Each set holds from its stamp on, and vouches for one step."""
 
     def __init__(self, dt: float, patience: float, now: float) -> None:
         self._dt = dt
-        self._patience = patience
+        self._timeouts = patience
         # An attacker may be running that has not been discovered yet.
         self._sets: deque[tuple[float, tuple[str, ...]]] = deque(maxlen=1000)
         self._started = now
@@ -46,12 +46,12 @@ class Attacks:
 
     def at(self, time: float) -> tuple[str, ...]:
         stamp, robots = next((s for s in reversed(self._sets) if s[0] < time), (time, ()))
-        return robots if time - stamp <= self._patience else ()
+        return robots if time - stamp <= self._timeouts else ()
 
     def settled(self, time: float, now: float) -> bool:
         """Whether `at(time)` is final: the attacker has spoken for that time, or is gone."""
         newest = self._sets[-1][0] if self._sets else -math.inf
-        return time <= newest + self._dt + 1e-6 or now > max(newest, self._started) + self._patience
+        return time <= newest + self._dt + 1e-6 or now > max(newest, self._started) + self._timeouts
 
 
 class Fusion:
@@ -59,11 +59,11 @@ class Fusion:
 
     def __init__(
         self,
-        reorderer: Reorderer,
-        attacks: Attacks,
+        reorderer: MeasurementBuffer,
+        attacks: AttackHistory,
         starts: dict[str, Pose],
         mounts: dict[str, Pose],
-        patience: Patience,
+        patience: Timeouts,
         on_drop: Callable[[str, str], object],
         radii: dict[str, float] | None = None,
     ) -> None:
@@ -75,7 +75,7 @@ class Fusion:
         self._attacks = attacks
         self._mounts = mounts
         self._radii = radii or {}
-        self._patience = patience
+        self._timeouts = patience
         self._on_drop = on_drop
         self._poses = {name: PoseHistory(2 * reorderer.window) for name in starts}
         self._sensed = dict.fromkeys(starts, -math.inf)
@@ -92,13 +92,13 @@ class Fusion:
         self._waiting.append((observation, mounting))
 
     def absent(self, time: float) -> tuple[str, ...]:
-        oldest = time - self._patience.pose
+        oldest = time - self._timeouts.pose
         return tuple(
             n for n, poses in self._poses.items() if max(poses.times[-1:] or [-math.inf]) < oldest
         )
 
     def silent(self, time: float) -> tuple[str, ...]:
-        return tuple(n for n, last in self._sensed.items() if last < time - self._patience.sensor)
+        return tuple(n for n, last in self._sensed.items() if last < time - self._timeouts.sensor)
 
     def step(self, step: int, time: float, epoch: float, now: float) -> Team:
         """Bring the belief to `time` after `epoch`, which is when the mission started."""
@@ -119,9 +119,9 @@ class Fusion:
         """Pass an observation on once its pose is known, and that its robot was not attacked."""
         robot, time = observation.robot, observation.time
         poses = self._poses[robot]
-        placed = poses.gap(time) < math.inf and poses.gap(time) <= self._patience.pose
+        placed = poses.gap(time) < math.inf and poses.gap(time) <= self._timeouts.pose
         end = time + (stated_sweep(observation, mounting) if isinstance(observation, Scan) else 0.0)
-        swept = placed and (poses.times[-1] >= end or now > end + self._patience.pose)
+        swept = placed and (poses.times[-1] >= end or now > end + self._timeouts.pose)
         if time < stamp - self._reorderer.window:
             kind = "late measurements" if placed else "measurements without a pose"
             self._on_drop(kind, f"{robot}: dropped after {now - time:.1f} s")
@@ -147,3 +147,6 @@ class Fusion:
         if isinstance(observation, Sightings) and mounting.mount.uprightness < 1:
             observation = levelled(observation, mounting.mount)
         return replace(observation, pose=np.array(compose(poses.at(time), mounting.mount.planar)))
+
+
+Patience, Attacks = Timeouts, AttackHistory  # Their names in the first release.

@@ -9,7 +9,7 @@ from typing import Any
 from pydantic import Field
 
 from rain_core.config.scenario import EstimatorSettings, Length, Sigma, TargetModelSettings
-from rain_core.estimation.tracker import TargetEstimator, Viewer
+from rain_core.estimation.tracker import SensorModel, TargetEstimator
 from rain_core.maps.terrain import open_terrain
 from rain_core.mission.replay_attack import AttackSettings, ReplayAttacker
 from rain_core.models.beliefs import TargetBelief
@@ -64,7 +64,7 @@ def replay(log: Sequence[Sightings], settings: ReplaySettings) -> Replay:
     q, speed = (0.0, 1e-6) if settings.static else (settings.q, settings.sigma_velocity)
     estimator = TargetEstimator(
         _EVERYWHERE,
-        dict.fromkeys(robots, Viewer(view_of(sensor), _EVERYWHERE)),
+        dict.fromkeys(robots, SensorModel(view_of(sensor), _EVERYWHERE)),
         TargetModelSettings(q=q, prior_sigma_velocity=speed),
         EstimatorSettings(gate=settings.gate),
     )

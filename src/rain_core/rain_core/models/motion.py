@@ -5,8 +5,10 @@ import math
 import numpy as np
 
 from rain_core.arrays import Floats, hot_kernel, kernel
+from rain_core.models.unicycle import chord
 
 _YAW_STEPS = 2**36
+_chord = hot_kernel(chord)
 
 
 @hot_kernel
@@ -20,10 +22,9 @@ def drive(
     x: float, y: float, yaw: float, v: float, w: float, seconds: float
 ) -> tuple[float, float, float]:
     """The pose at the end of an arc."""
-    half_turn = 0.5 * w * seconds
-    chord = v * seconds * (math.sin(half_turn) / half_turn if half_turn != 0.0 else 1.0)
+    length, half_turn = _chord(v, w, seconds)
     heading = yaw + half_turn
-    return x + chord * math.cos(heading), y + chord * math.sin(heading), wrap(heading + half_turn)
+    return x + length * math.cos(heading), y + length * math.sin(heading), wrap(heading + half_turn)
 
 
 @kernel

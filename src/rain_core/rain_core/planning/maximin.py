@@ -46,7 +46,7 @@ def maximin(problem: Problem, alpha: int, context: PlannerContext) -> TeamPlan:
     papers = parallel_map(lambda start: start(), starts if alpha else starts[:1])
     if alpha == problem.size:
         return papers[0]
-    climber = _Climber(problem, alpha, [plan.trajectories for plan in papers], context.rng)
+    climber = _LocalSearch(problem, alpha, [plan.trajectories for plan in papers], context.rng)
     climber.climb(context.rounds)
     floor = worst_case(problem, papers[0].trajectories, alpha).value
     for plans in climber.best_first():
@@ -64,7 +64,7 @@ class _Candidate:
     """The score that each attack in view leaves."""
 
 
-class _Climber:
+class _LocalSearch:
     """Local search on a soft minimum, which unlike the minimum rewards mending any weak spot."""
 
     def __init__(

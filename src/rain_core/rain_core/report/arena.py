@@ -17,7 +17,7 @@ from rain_core.config.scenario import Scenario
 from rain_core.maps.grid import FREE_UP_TO, UNKNOWN, Grid
 from rain_core.mission.trace import Trace
 from rain_core.models.beliefs import Belief
-from rain_core.report.scene import STYLES, Scene, Stage
+from rain_core.report.scene import STYLES, Scene, SceneBuilder
 from rain_core.tasks.site import Site
 
 _WALL, _FLOOR = np.array([62, 66, 76]), np.array([255, 255, 255])
@@ -41,18 +41,18 @@ def mission_title(scenario: Scenario) -> str:
     planner, attacker = (
         part.name.rpartition(":")[2] for part in (scenario.planner, scenario.attacker)
     )
-    team = len(scenario.robot_names)
+    task, team = scenario.task.rpartition(":")[2], len(scenario.robot_names)
     attack = f"{attacker} attacker blinds {scenario.alpha} of {team}"
     if attacker.lower() == "none" or not scenario.alpha:
         attack = f"team of {team}, no attack"
-    return f"{scenario.task.capitalize()} with {planner}: {attack}"
+    return f"{task[0].upper()}{task[1:]} with {planner}: {attack}"
 
 
 class ArenaView:
     """The arena of a trace from above. `artists` are those that `show` changes."""
 
-    def __init__(self, axes: Axes, trace: Trace, stage: Stage) -> None:
-        self._mapping = trace.scenario.task == "mapping"
+    def __init__(self, axes: Axes, trace: Trace, stage: SceneBuilder) -> None:
+        self._mapping = isinstance(trace.last_belief, Grid)
         border = Polygon(stage.border, fill=False, edgecolor=_WALL / 255, linewidth=1, zorder=3)
         axes.add_patch(border)
         self.artists: list[Artist] = []
@@ -122,9 +122,9 @@ class ArenaView:
         return cells
 
 
-def stage_of(trace: Trace) -> Stage:
+def stage_of(trace: Trace) -> SceneBuilder:
     """The stage of a trace, which needs none of the scenario's files."""
-    return Stage(Site(trace.scenario, trace.world_map))
+    return SceneBuilder(Site(trace.scenario, trace.world_map))
 
 
 def _handle(layer: str) -> Artist:

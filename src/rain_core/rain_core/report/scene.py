@@ -80,12 +80,11 @@ Scene = dict[str, list[Shape]]
 """Shapes by layer, with every key of `STYLES`."""
 
 
-class Stage:
+class SceneBuilder:
     """Turns the moments of one mission into scenes."""
 
     def __init__(self, site: Site) -> None:
         self._site = site
-        self._surveillance = site.scenario.task == "surveillance"
         corner, size = _used_part(site)
         outline = corner + (_SQUARE + 1) / 2 * size
         self.border = np.array([from_local(site.terrain, *at) for at in outline])
@@ -96,7 +95,14 @@ class Stage:
     def scene(self, frame: Frame, belief: Belief | None, plan: PlanReport | None) -> Scene:
         """What is not known yet may be None, and is left out."""
         scene: Scene = {layer: [] for layer in STYLES}
-        shapes = [*self._team(frame, plan), *self._targets(frame)]
+        # Landmarks have a height and no velocity, and are drawn where they are believed to be.
+        landmarks = isinstance(belief, TargetBelief) and belief.means.shape[1] == 3
+        if belief is None:
+            traits = self._site.scenario.traits
+            landmarks = not (traits.targets_move or traits.builds_map)
+        shapes = [*self._team(frame, plan, overhead=landmarks)]
+        targets = () if landmarks else frame.truth.positions
+        shapes += [("targets", self._symbol(_CIRCLE[::2], at, 0.42)) for at in targets]
         if plan is not None:
             shapes += _paths(plan, frame.time)
         if isinstance(belief, TargetBelief):
@@ -105,23 +111,25 @@ class Stage:
             scene[layer].append(shape)
         return scene
 
-    def _team(self, frame: Frame, plan: PlanReport | None) -> Iterator[tuple[str, Shape]]:
+    def _team(
+        self, frame: Frame, plan: PlanReport | None, *, overhead: bool
+    ) -> Iterator[tuple[str, Shape]]:
         for robot, pose in zip(self._site.robots, frame.poses, strict=True):
             if np.isnan(pose).any():
                 continue
             attacked = robot.name in frame.attacked
-            yield "attacked_views" if attacked else "live_views", self._view(robot, pose)
+            yield "attacked_views" if attacked else "live_views", self._view(robot, pose, overhead)
             cos, sin = math.cos(pose[2]), math.sin(pose[2])
             dart = _DART @ np.array([(cos, sin), (-sin, cos)])
             yield "attacked_robots" if attacked else "robots", self._symbol(dart, pose, 1.0)
             if plan is not None and robot.name in plan.bait:
                 yield "bait", self._symbol(_CIRCLE, pose, 1.8)
 
-    def _view(self, robot: Robot, pose: Floats) -> Shape:
+    def _view(self, robot: Robot, pose: Floats, overhead: bool) -> Shape:
         """The ground that a sensor covers."""
         sensor, terrain, centre = robot.sensor, self._site.terrain_for(robot), pose[:2]
         reach = sensor.range
-        if self._surveillance:
+        if overhead:
             reach = math.sqrt(max(reach**2 - sensor.height**2, 0.0))
         rays = 2 + round(math.degrees(2 * sensor.half_fov) / (2 if terrain.has_walls else 6))
         angles = pose[2] + np.linspace(-sensor.half_fov, sensor.half_fov, rays)
@@ -129,18 +137,13 @@ class Stage:
         all_round = sensor.half_fov >= math.pi
         return Shape(rim if all_round else np.vstack([centre, rim, centre]), centre)
 
-    def _targets(self, frame: Frame) -> Iterator[tuple[str, Shape]]:
-        if not self._surveillance:
-            for position in frame.truth.positions:
-                yield "targets", self._symbol(_CIRCLE[::2], position, 0.42)
-
     def _estimates(self, belief: TargetBelief, frame: Frame) -> Iterator[tuple[str, Shape]]:
         truth = dict(zip(frame.truth.names, frame.truth.positions, strict=True))
         modes = belief.modes
         for index, (name, mean) in enumerate(zip(belief.names, belief.means, strict=True)):
             if index not in modes.targets:
                 yield "uncertainty", _ellipse(mean, belief.covariances[index])
-            if self._surveillance:
+            if len(mean) == 3:
                 yield "landmarks", self._symbol(_SQUARE, mean, 0.5)
                 continue
             yield "estimates", self._symbol(_CROSS, mean, 0.75)
@@ -190,3 +193,6 @@ def _ray_ends(terrain: Terrain, x: float, y: float, angles: Floats, reach: float
         length = min(cast_ray(terrain, x, y, dx, dy, reach), reach)
         ends[ray, 0], ends[ray, 1] = x + length * dx, y + length * dy
     return ends
+
+
+Stage = SceneBuilder  # Its name in the first release.

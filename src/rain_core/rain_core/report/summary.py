@@ -16,11 +16,12 @@ from rain_core.report.charts import as_png, style_chart
 from rain_core.report.labels import label
 from rain_core.report.scene import AMBER, BLUE, INK, RED
 
-_PANELS = {
-    "tracking": ({"rmse": "RMSE", "error": "mean"}, {"entropy": ""}),
-    "surveillance": ({"mean_age": "mean", "max_age": "longest"}, {"entropy": ""}),
-    "mapping": ({"coverage": ""}, {"map_entropy": ""}),
-}
+_PANELS = (
+    {"rmse": "RMSE", "error": "mean"},
+    {"mean_age": "mean", "max_age": "longest"},
+    {"coverage": ""},
+)
+"""Series that share a chart or come first. Any other has a chart of its own."""
 _TITLES = {"rmse": "position error (m)", "mean_age": "time unseen (steps)"}
 _MOST_NAMES = 12
 _TRAIL = (0.55, 0.62, 0.72, 0.45)
@@ -38,7 +39,11 @@ def draw_summary(trace: Trace) -> bytes:
     *charts, values, attacks = right.subplots(4, sharex=True)
     steps = np.array([frame.step for frame in trace.frames])
     series = trace.series
-    for axes, names in zip(charts, _PANELS[trace.scenario.task], strict=True):
+    panels = [names for names in _PANELS if names.keys() <= series.keys()]
+    panels += [{name: ""} for name in series if not any(name in names for names in panels)]
+    for axes in charts[len(panels) :]:
+        axes.set_visible(False)
+    for axes, names in zip(charts, panels, strict=False):
         first = next(iter(names))
         style_chart(axes, _TITLES.get(first, label(first)))
         marker = "o" if len(steps) == 1 else ""

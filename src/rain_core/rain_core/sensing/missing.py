@@ -72,7 +72,7 @@ class MissingReturns:
         self._sends_inf |= bool(infinite.any())
         if stated is None:
             # A driver that has +inf for nothing in range keeps its other codes for failures.
-            return readings.missing & np.asarray(
+            return np.logical_and(readings.missing, 
                 infinite | (not self._sends_inf) | _measured(readings)
             )
         codes = {
@@ -81,7 +81,7 @@ class MissingReturns:
             "nan": np.isnan(ranges),
             "over_range": ~infinite & (ranges >= readings.range_max),
         }
-        return readings.missing & np.asarray(np.any([codes[name] for name in stated], axis=0))
+        return np.logical_and(readings.missing, np.any([codes[name] for name in stated], axis=0))
 
     def clear_ranges(self, readings: Readings, candidates: Bools, walls: Floats) -> Floats:
         """How far each beam without a return shows open floor; 0 where it does not.

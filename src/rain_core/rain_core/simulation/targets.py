@@ -50,7 +50,7 @@ class PointWorld(World):
     ) -> None:
         self.names = tuple(names)
         self.places = places
-        self._planar = scenario.task == "tracking"
+        self._planar = scenario.traits.targets_move
         self._terrains = terrains
         self._noise = {name: random_stream(scenario.seed, f"sensor {name}") for name in terrains}
 

@@ -6,27 +6,22 @@ from typing import Any
 
 from rain_core.arrays import Floats
 from rain_core.config.scenario import Scenario
+from rain_core.config.tasks import TaskTraits
 from rain_core.estimation.base import Estimator
 from rain_core.models.beliefs import Belief
 from rain_core.models.observations import Observation, Truth
 from rain_core.problem import Problem, Situation
 from rain_core.sensing.messages import scan_from, sightings_from
 from rain_core.simulation.simulator import Simulator, World
-from rain_core.tasks.site import Site
+from rain_core.tasks.site import Site, read_world_map
 
 
-class Task(ABC):
+class Task(TaskTraits, ABC):
     """Holds no mission state: every node builds its own from the scenario, and they agree."""
 
-    senses_at_start = False
-    """Whether robots observe once before the first plan, when nobody is attacked yet."""
-    sensor_topic = "detections"
-    """Where robots report: `detections`, or `scan`."""
-    measures_bearings = True
-
-    def __init__(self, scenario: Scenario, site: Site) -> None:
+    def __init__(self, scenario: Scenario, site: Site | None = None) -> None:
         self.scenario = scenario
-        self.site = site
+        self.site = site or Site(scenario, read_world_map(scenario))
 
     @abstractmethod
     def make_world(self) -> World:

@@ -14,7 +14,6 @@ from rain_core.planning.gaussian.problem import GaussianProblem, Ground
 from rain_core.planning.gaussian.routing import Router
 from rain_core.problem import Situation
 from rain_core.tasks.base import Task
-from rain_core.tasks.site import Site, read_world_map
 
 _URGENCY = 10.0
 """In nats: about what watching one target is worth."""
@@ -22,7 +21,7 @@ _URGENCY = 10.0
 
 class GaussianTask(Task):
     def __init__(self, scenario: Scenario, prefix: str) -> None:
-        super().__init__(scenario, Site(scenario, read_world_map(scenario)))
+        super().__init__(scenario)
         self.names, self.places = self.site.place_targets(prefix)
         """The targets at the start, and their (x, y, z)."""
         self.terrains = {robot.name: self.site.terrain_for(robot) for robot in self.site.robots}

@@ -85,7 +85,7 @@ class Site:
             return tuple(f"{prefix}{index}" for index in range(targets)), positions
         positions = np.array([[*target.position, 0.0][:3] for target in targets]).reshape(-1, 3)
         terrains = [self.terrain]
-        if self.scenario.task == "surveillance":
+        if not self.scenario.traits.targets_move:
             terrains = [self.terrain_for(robot) for robot in self.robots]
         for index, (x, y, _) in enumerate(positions):
             if not any(is_open(terrain, x, y) for terrain in terrains):

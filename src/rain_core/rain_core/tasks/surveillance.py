@@ -1,6 +1,7 @@
 """Persistent surveillance of known landmarks."""
 
 from collections.abc import Mapping
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -19,7 +20,29 @@ from rain_core.tasks.site import Site
 
 
 class SurveillanceTask(GaussianTask):
+    defaults: ClassVar[dict[str, Any]] = {
+        "steps": 300,
+        "dt": 1.0,
+        "alpha": 2,
+        "world": {"size": [100, 80]},
+        "robots": 5,
+        "height": 5.0,
+        "controls": {"linear": [1, 3], "angular": [0, 1, 2]},
+        "sensor": {"range": 10, "fov_deg": 360, "sigma_range": 0.15},
+        "targets": 12,
+        "target_model": {"q": 0.01},
+        "planner": {"horizon": 10, "budget": 1500, "patience": 40},
+    }
+    presets: ClassVar[dict[str, dict[str, Any]]] = {
+        "paper": {"planner": {"name": "rtp"}},
+        "best": {"planner": {"name": "maximin", "replan": 2}},
+    }
     measures_bearings = False
+
+    @classmethod
+    def check(cls, scenario: Scenario) -> None:
+        if not scenario.targets:
+            raise scenario.mistake("targets", "surveillance needs at least one landmark")
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario, "landmark")

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any, ClassVar
 
 import numpy as np
 
 from rain_core.arrays import Floats, Ints
 from rain_core.config.scenario import MAX_METRES, Scenario
 from rain_core.errors import InputError
-from rain_core.estimation.tracker import TargetEstimator, Viewer
+from rain_core.estimation.tracker import SensorModel, TargetEstimator
 from rain_core.maps.terrain import edge_distance
 from rain_core.models.beliefs import Belief, Modes, TargetBelief
 from rain_core.models.covariance import Process, pack_targets
@@ -30,6 +31,42 @@ from rain_core.tasks.site import point_text
 
 
 class TrackingTask(GaussianTask):
+    defaults: ClassVar[dict[str, Any]] = {
+        "steps": 500,
+        "dt": 0.5,
+        "alpha": 2,
+        "world": {"size": [64, 64]},
+        "robots": 10,
+        "controls": {"linear": [1, 3], "angular": [0, 1, -1, 3, -3]},
+        "sensor": {"range": 10, "fov_deg": 94, "sigma_range": 0.15},
+        "targets": 10,
+        "planner": {"horizon": 25},
+    }
+    presets: ClassVar[dict[str, dict[str, Any]]] = {
+        # Plans this rare leave maximin, if it is chosen, the time for more rounds.
+        "paper": {"planner": {"name": "rtp", "rounds": 16}},
+        "best": {
+            "planner": {
+                "name": "maximin",
+                "replan": 5,
+                "visibility": "probabilistic",
+                "patience": 25,
+            },
+            "estimator": {"search": True},
+        },
+    }
+    targets_move = True
+
+    @classmethod
+    def check(cls, scenario: Scenario) -> None:
+        for index, target in enumerate(
+            () if isinstance(scenario.targets, int) else scenario.targets
+        ):
+            if len(target.position) > 2:
+                raise scenario.mistake(
+                    f"targets[{index}].position", "tracking is planar; give [x, y]"
+                )
+
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario, "t")
 
@@ -55,7 +92,7 @@ class TrackingTask(GaussianTask):
 
     def make_estimator(self) -> TargetEstimator:
         scenario, robots = self.scenario, self.site.robots
-        viewers = {r.name: Viewer(view_of(r.sensor), self.terrains[r.name]) for r in robots}
+        viewers = {r.name: SensorModel(view_of(r.sensor), self.terrains[r.name]) for r in robots}
         estimator = TargetEstimator(
             self.site.terrain, viewers, scenario.target_model, scenario.estimator, scenario.seed
         )

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rain_core.arrays import Floats, Ints, hot_kernel, kernel
-from rain_core.tasks.mapping.tree import Tree
-from rain_core.tasks.mapping.views import Views
+from rain_core.planning.mapping.tree import Tree
+from rain_core.planning.mapping.views import Views
 
 
 class Options(NamedTuple):

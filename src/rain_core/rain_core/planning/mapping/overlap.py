@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rain_core.arrays import Bools, Floats, Ints, kernel
+from rain_core.planning.mapping.search import Rivals
+from rain_core.planning.mapping.views import Views
 from rain_core.problem import SurvivorValues
-from rain_core.tasks.mapping.search import Rivals
-from rain_core.tasks.mapping.views import Views
 
 _MOST_CASES = 64
 """A hedge weighs this many of the heaviest attacks that differ among the robots nearby."""

@@ -10,8 +10,8 @@ from rain_core.arrays import Floats, Ints, hot_kernel, kernel
 from rain_core.maps.terrain import Terrain, cell_at, to_local
 from rain_core.models.collision import Traffic, keeps_distance
 from rain_core.models.motion import drive
-from rain_core.tasks.mapping.tree import Body, free_moves
-from rain_core.tasks.mapping.views import Optics, look
+from rain_core.planning.mapping.tree import Body, free_moves
+from rain_core.planning.mapping.views import Optics, look
 
 _EAGERNESS = 1.3
 """Overrating the distance left finds a slightly longer route much sooner."""

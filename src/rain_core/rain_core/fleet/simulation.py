@@ -23,7 +23,7 @@ _LONGEST_MOVE = 0.02
 _SWEEP_POSES = 5
 
 
-class Bodies:
+class SimulatedFleet:
     """`task` is of a scenario that was fitted to `fleet`. Times count from when this is made."""
 
     def __init__(self, task: Task, fleet: Fleet) -> None:
@@ -94,3 +94,6 @@ class Bodies:
             commands.popleft()
         sent, control = commands[0]
         return control if time - sent < COMMAND_TIMEOUT else STOP
+
+
+Bodies = SimulatedFleet  # Its name in the first release.

@@ -13,13 +13,13 @@ import numpy as np
 from rain_core.arrays import Bools, Floats
 from rain_core.maps.grid import Grid
 from rain_core.models.robot import Sensor
+from rain_core.planning.mapping.frontiers import Frontiers
+from rain_core.planning.mapping.overlap import Footprint, footprint_of, joint_values, rivals_of
+from rain_core.planning.mapping.search import Options, Rivals, best_leaf
+from rain_core.planning.mapping.surroundings import Surroundings
+from rain_core.planning.mapping.tree import body_of, clear_of_traffic, controls_to, grow_tree
+from rain_core.planning.mapping.views import Optics, look, make_optics, viewpoint_keys, viewpoints
 from rain_core.problem import Plans, Problem, Situation, SurvivorValues, Trajectory
-from rain_core.tasks.mapping.frontiers import Frontiers
-from rain_core.tasks.mapping.overlap import Footprint, footprint_of, joint_values, rivals_of
-from rain_core.tasks.mapping.search import Options, Rivals, best_leaf
-from rain_core.tasks.mapping.surroundings import Surroundings
-from rain_core.tasks.mapping.tree import body_of, clear_of_traffic, controls_to, grow_tree
-from rain_core.tasks.mapping.views import Optics, look, make_optics, viewpoint_keys, viewpoints
 
 _Item = TypeVar("_Item")
 _ROUTE_POSES = (5_000, 200_000)

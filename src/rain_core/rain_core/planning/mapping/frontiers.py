@@ -7,10 +7,10 @@ import numpy as np
 from rain_core.arrays import Bools, Floats
 from rain_core.maps.routes import route_distances
 from rain_core.models.collision import Traffic
-from rain_core.tasks.mapping.route import Goal, destinations, find_route, lattice_of
-from rain_core.tasks.mapping.surroundings import Surroundings
-from rain_core.tasks.mapping.tree import Body
-from rain_core.tasks.mapping.views import Optics, centres, look
+from rain_core.planning.mapping.route import Goal, destinations, find_route, lattice_of
+from rain_core.planning.mapping.surroundings import Surroundings
+from rain_core.planning.mapping.tree import Body
+from rain_core.planning.mapping.views import Optics, centres, look
 
 _WIDEST_SPACING = 1.0
 """Of vantages, in m."""

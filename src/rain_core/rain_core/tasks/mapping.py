@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import ndimage, special
@@ -17,12 +18,14 @@ from rain_core.maps.grid import OCCUPIED, UNKNOWN, Grid
 from rain_core.models.beams import NOISE_SIGMAS
 from rain_core.models.beliefs import Belief
 from rain_core.models.observations import Truth
+from rain_core.planning.mapping.problem import MappingProblem, Objective
 from rain_core.problem import Situation
 from rain_core.simulation.lidars import LIDARS
 from rain_core.simulation.scanner import ScannedWorld
 from rain_core.tasks.base import Task
-from rain_core.tasks.mapping.problem import MappingProblem, Objective
 from rain_core.tasks.site import Site, read_world_map
+
+__path__: list[str] = []  # It was a package, whose modules `moved` still finds.
 
 MAX_SEQUENCES = 1_000_000
 """Of controls, for one robot; the team may have twenty times as many."""
@@ -36,8 +39,27 @@ _BITS = (special.entr(_CHANCES) + special.entr(1.0 - _CHANCES)) / math.log(2)
 class MappingTask(Task):
     """Raises InputError for a search that is too large, or a sensor that is too noisy."""
 
-    senses_at_start = True
+    defaults: ClassVar[dict[str, Any]] = {
+        "steps": 50,
+        "dt": 1.0,
+        "alpha": 2,
+        "world": {"map": "squares"},
+        "robots": 6,
+        "controls": {"linear": [0, 1, 2], "angular": [0, 1, -1, 2, -2]},
+        "sensor": {"range": 1.5, "fov_deg": 360, "sigma_range": 0.01},
+        "planner": {"horizon": 4},
+    }
+    presets: ClassVar[dict[str, dict[str, Any]]] = {
+        "paper": {"planner": {"name": "rtp"}},
+        "best": {"planner": {"name": "maximin", "replan": 1}},
+    }
     sensor_topic = "scan"
+    builds_map = senses_at_start = True
+
+    @classmethod
+    def check(cls, scenario: Scenario) -> None:
+        if scenario.targets:
+            raise scenario.mistake("targets", "mapping has none; remove the key")
 
     def __init__(self, scenario: Scenario) -> None:
         self._world = read_world_map(scenario) or _empty_room(scenario)

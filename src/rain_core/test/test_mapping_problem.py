@@ -14,8 +14,8 @@ from rain_core.models.beams import beam_csqmi
 from rain_core.models.collision import arc_is_free
 from rain_core.models.motion import rollout
 from rain_core.models.robot import Robot, Sensor
+from rain_core.planning.mapping.problem import MappingProblem, Objective
 from rain_core.problem import Situation
-from rain_core.tasks.mapping.problem import MappingProblem, Objective
 
 CONTROLS = np.array(list(product([0.0, 1.0, 2.0], [0.0, 1.0, -1.0, 2.0, -2.0])))
 SENSOR = Sensor(1.5, math.pi, 0.01, 0.1, 0.0, 360)

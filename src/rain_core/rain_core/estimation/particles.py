@@ -33,7 +33,7 @@ def _effective(weights: Floats) -> float:
 
 
 @dataclass(eq=False)
-class Cloud:
+class ParticleFilter:
     states: Floats
     weights: Floats
     """They sum to the chance of all the empty views since the cloud was last widened."""
@@ -140,3 +140,6 @@ def _cluster(states: Floats, shares: Floats, count: int) -> Ints:
                 centres[label, 0] = sums[label, 0] / sums[label, 2]
                 centres[label, 1] = sums[label, 1] / sums[label, 2]
     return labels
+
+
+Cloud = ParticleFilter  # Its name in the first release.

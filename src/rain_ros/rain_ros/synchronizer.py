@@ -6,7 +6,7 @@ from typing import Any
 _MAX_OPEN = 32
 
 
-class Join:
+class Synchronizer:
     """Calls back once a key has all its parts, and then forgets that key and the lower ones."""
 
     def __init__(
@@ -27,3 +27,6 @@ class Join:
 
     def missing(self, key: int) -> set[Any]:
         return self._parts - self._open.get(key, {}).keys()
+
+
+Join = Synchronizer  # Its name in the first release.

@@ -1,0 +1,1 @@
+"""The mapping problem, and the search over every path of one robot."""

@@ -1,1 +1,0 @@
-"""Occupancy mapping: explore an unknown floor with laser scanners."""

@@ -11,7 +11,12 @@ from rain_core.config.loading import make_scenario
 from rain_core.errors import InputError
 from rain_core.estimation.ordering import MeasurementBuffer
 from rain_core.fleet.fusion import AttackHistory, Fusion, Timeouts
-from rain_core.mission.checkpoint import Checkpoint, restore_checkpoint, save_checkpoint
+from rain_core.mission.checkpoint import (
+    Checkpoint,
+    newest_checkpoint,
+    restore_checkpoint,
+    save_checkpoint,
+)
 from rain_core.mission.loop import Mission
 from rain_core.models.observations import Sightings
 from rain_core.tasks.registry import make_task
@@ -158,3 +163,14 @@ def test_a_damaged_checkpoint_is_refused(tmp_path):
     save_checkpoint(path, TASK.scenario, Checkpoint(0, 0, POSES, {"time": np.array(0.0)}))
     with pytest.raises(InputError, match="is damaged"):
         restore_checkpoint(path, TASK.scenario, TASK.make_estimator())
+
+
+def test_the_previous_checkpoint_stands_in_for_a_damaged_one(tmp_path):
+    path, state = tmp_path / "c.npz", TASK.make_estimator().snapshot()
+    for step in (1, 2, 3):
+        save_checkpoint(path, TASK.scenario, Checkpoint(0, step, POSES, state))
+    path.write_bytes(path.read_bytes()[:300])
+    for _ in range(2):
+        assert newest_checkpoint(path, TASK.scenario, TASK.make_estimator)[1].step == 2
+    path.unlink()
+    assert newest_checkpoint(path, TASK.scenario, TASK.make_estimator) is None

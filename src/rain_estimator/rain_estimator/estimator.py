@@ -2,17 +2,15 @@
 
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
 from rain_msgs.msg import AttackedSet, TeamState
 
-from rain_core.errors import InputError
 from rain_core.fleet.estimation import TeamEstimator
 from rain_core.fleet.schema import Member, SensorInput
-from rain_core.mission.checkpoint import Checkpoint, restore_checkpoint
+from rain_core.mission.checkpoint import Checkpoint
 from rain_core.sensing.messages import seconds
 from rain_core.sensing.scans import ScanSettings
 from rain_core.sensing.transforms import Transform
@@ -35,11 +33,11 @@ class EstimatorNode:
     def __init__(self, node: MissionNode) -> None:
         self._node, task = node, node.task
         self._checkpoints = CheckpointWriter(node)
-        saved = self._resume(self._checkpoints.path)
+        saved = self._checkpoints.resume()
         self._clock = LockStepClock(node) if node.fleet is None else WallClock(node, saved)
         tolerances, now = self._clock.tolerances, self._clock.now()
         self._core = TeamEstimator(task, node.fleet, tolerances, node.health.count, now, saved)
-        self._bag = InputRecorder(node, tolerances, now, self._checkpoints.path if saved else None)
+        self._bag = InputRecorder(node, tolerances, now, self._checkpoints.resumed)
         topic, kind = belief_topic(node.scenario.task)
         self._beliefs = node.publisher(kind, topic, topics.LATEST)
         self._teams = node.publisher(TeamState, topics.TEAM, topics.LATEST)
@@ -48,16 +46,6 @@ class EstimatorNode:
         self._subscribe()
         node.health.checks.append(self._faults)
         self._clock.start(self._core.fusion, self._on_step)
-
-    def _resume(self, path: Path | None) -> Checkpoint | None:
-        if path is None or not path.exists():
-            return None
-        scenario = self._node.scenario
-        saved = restore_checkpoint(path, scenario, self._node.task.make_estimator())
-        if saved.step >= scenario.steps:
-            raise InputError(f"{path}: its mission is over; delete it, or raise steps to go on")
-        self._node.warn(f"resuming from step {saved.step} in {path}")
-        return saved
 
     def _subscribe(self) -> None:
         node, qos = self._node, self._clock.qos

@@ -120,6 +120,7 @@ class Scenario(Settings):
     radius: Clearance = 0.2
     height: Clearance = 0.0
     separation: Clearance = 0.0
+    standoff: Clearance | None = None
     robots: (
         Annotated[int, Field(ge=1, le=MAX_ROBOTS)]
         | Annotated[list[RobotSettings], Field(min_length=1, max_length=MAX_ROBOTS)]

@@ -16,7 +16,7 @@ from rain_core.plugins import find_plugin
 from rain_core.tasks.site import read_world_map
 from rain_core.version import rain_version
 
-_LATER_DEFAULTS = {("sensor", "model"): "ideal"}
+_LATER_DEFAULTS = {("sensor", "model"): "ideal", ("", "standoff"): None}
 """Keys that the first format lacked. At these values they leave stored runs their fingerprints."""
 
 

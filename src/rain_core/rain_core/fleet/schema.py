@@ -190,6 +190,8 @@ class Fleet(Settings):
     margin: float = Field(0.15, ge=0.01, le=10)
     """How far a robot may stray from its path, in m. Plans leave that much room."""
     checkpoints: str | None = None
+    wait_for_start: bool = False
+    """Whether nothing moves until the operator says `rain fleet start`."""
     tf: Topic = "/tf"
     """The tf topic that all robots share, and on which rviz listens."""
     defaults: dict[str, Any] = Field(default_factory=dict, exclude=True, repr=False)

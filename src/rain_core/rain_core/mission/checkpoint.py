@@ -1,5 +1,7 @@
 """An estimator's state in a file, so that a mission outlives its estimator's process."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -31,11 +33,41 @@ class Checkpoint:
 
 
 def save_checkpoint(path: Path, scenario: Scenario, checkpoint: Checkpoint) -> None:
-    """Write atomically: a crash leaves the last checkpoint whole."""
+    """Write atomically: a crash leaves the last checkpoint whole. That one is kept beside it."""
+    with suppress(OSError):  # There may be none yet, or the disk may have no hard links.
+        previous = previous_of(path)
+        previous.unlink(missing_ok=True)
+        previous.hardlink_to(path)
     header = {key: getattr(checkpoint, key) for key in ("epoch", "step", "poses")}
     save_archive(
         path, _KIND, VERSION, {**header, "scenario": _identity(scenario)}, checkpoint.state
     )
+
+
+def previous_of(path: Path) -> Path:
+    return path.with_suffix(f".previous{path.suffix}")
+
+
+def newest_checkpoint(
+    path: Path, scenario: Scenario, make_estimator: Callable[[], Estimator]
+) -> tuple[Path, Checkpoint] | None:
+    """The one at `path`, or if that is damaged the one before. None if `path` was deleted."""
+    if not path.exists():
+        return None
+    try:
+        return path, restore_checkpoint(path, scenario, make_estimator())
+    except InputError as error:
+        if "is damaged" not in str(error):
+            raise
+        try:
+            saved = restore_checkpoint(previous_of(path), scenario, make_estimator())
+        except InputError:
+            raise error from None
+    # The damaged file must not become the next fallback.
+    with suppress(OSError):
+        path.replace(path.with_suffix(".damaged"))
+        path.hardlink_to(previous_of(path))
+    return previous_of(path), saved
 
 
 def restore_checkpoint(path: Path, scenario: Scenario, estimator: Estimator) -> Checkpoint:

@@ -12,6 +12,10 @@ MOVED = {
     "rain_core.tasks.mapping.task": "rain_core.tasks.mapping",
     "rain_core.estimation.cloud": "rain_core.estimation.particles",
     "rain_core.fleet.bodies": "rain_core.fleet.simulation",
+    "rain_estimator.outlet": "rain_estimator.belief_publisher",
+    "rain_planner.courier": "rain_planner.plan_publisher",
+    "rain_planner.fleet_follower": "rain_planner.follower",
+    "rain_planner.senses": "rain_planner.robot_inputs",
     "rain_ros.join": "rain_ros.synchronizer",
 }
 

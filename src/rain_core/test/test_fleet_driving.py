@@ -13,7 +13,7 @@ from rain_core.fleet.fitting import fit_scenario
 from rain_core.fleet.frames import arc, compose, relative
 from rain_core.fleet.handover import Handover
 from rain_core.fleet.localiser import Localiser
-from rain_core.fleet.schedule import STOP, Leg, Schedule
+from rain_core.fleet.schedule import STOP, PlanSegment, Schedule
 from rain_core.fleet.schema import Fleet, Limits, Member, Topics
 from rain_core.fleet.team import Team
 from rain_core.mission.plan_report import PlanReport
@@ -46,7 +46,7 @@ def follow(leg, pose, limits, slip=1.0, delay=0.0):
 
 def test_a_leg_is_the_planners_path():
     controls, start = ((1.0, 0.0), (2.0, -1.5), (0.0, 1.0)), (1.0, 2.0, 3.0)
-    leg = Leg(100.0, start, 0.5, controls)
+    leg = PlanSegment(100.0, start, 0.5, controls)
     expected = rollout(np.array(start), np.array(controls), 0.5, 2)
     assert [leg.pose(100.25 + 0.25 * i) for i in range(6)] == pytest.approx(expected)
 
@@ -59,18 +59,24 @@ def test_any_fitted_plan_is_followed_within_the_margin(limits, dt, data):
     scenario = make_scenario({"task": task, "dt": dt, "alpha": 0})
     rates = fit_scenario(scenario, fleet, "test")[0].robots[0].controls
     choices = st.tuples(st.sampled_from(rates.linear), st.sampled_from(rates.angular))
-    leg = Leg(0.0, (0.0, 0.0, 0.0), dt, tuple(data.draw(st.lists(choices, min_size=8, max_size=8))))
+    leg = PlanSegment(
+        0.0, (0.0, 0.0, 0.0), dt, tuple(data.draw(st.lists(choices, min_size=8, max_size=8)))
+    )
     assert max(follow(leg, leg.start, limits, slip=0.97)) < fleet.margin
 
 
 def test_feedback_removes_an_offset():
-    errors = follow(Leg(0.0, (0.0, 0.0, 0.0), 1.0, ((0.17, 0.0),) * 8), (0.0, 0.1, 0.2), LIMITS[0])
+    errors = follow(
+        PlanSegment(0.0, (0.0, 0.0, 0.0), 1.0, ((0.17, 0.0),) * 8), (0.0, 0.1, 0.2), LIMITS[0]
+    )
     assert errors[-1] < 0.002
 
 
 def test_allowing_for_the_delay_keeps_a_fast_robot_on_a_winding_path():
     limits = Limits(linear=4.5, angular=4.5, linear_acceleration=30, angular_acceleration=45)
-    leg = Leg(0.0, (0.0, 0.0, 0.0), 0.5, ((3.0, 3.0), (3.0, -3.0), (1.0, 0.0), (3.0, -3.0)) * 4)
+    leg = PlanSegment(
+        0.0, (0.0, 0.0, 0.0), 0.5, ((3.0, 3.0), (3.0, -3.0), (1.0, 0.0), (3.0, -3.0)) * 4
+    )
     late, timely = (follow(leg, leg.start, limits, delay=delay)[40:] for delay in (0, 1.5 * TICK))
     assert max(timely) < max(late) / 2
 
@@ -83,9 +89,9 @@ def test_a_wheels_top_speed_slows_the_robot_on_the_same_arc():
 def test_later_plans_replace_earlier_ones():
     schedule = Schedule()
     for time, v in ((0.0, 1.0), (6.0, 3.0), (2.0, 2.0)):
-        schedule.add(Leg(time, controls=((v, 0.0),) * 3))
+        schedule.add(PlanSegment(time, controls=((v, 0.0),) * 3))
     assert [schedule.control(t)[0] for t in (-0.1, 1.9, 2.1, 4.9, 5.1, 6.5)] == [0, 1, 2, 2, 0, 0]
-    schedule.add(Leg(1.0))
+    schedule.add(PlanSegment(1.0))
     assert [schedule.control(t)[0] for t in (0.9, 1.1, 2.1)] == [1, 0, 0]
 
 

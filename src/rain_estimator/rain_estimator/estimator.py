@@ -6,7 +6,7 @@ from typing import Any
 
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
-from rain_msgs.msg import AttackedSet, TeamState
+from rain_msgs.msg import AttackedSet
 
 from rain_core.fleet.estimation import TeamEstimator
 from rain_core.fleet.schema import Member, SensorInput
@@ -14,16 +14,16 @@ from rain_core.mission.checkpoint import Checkpoint
 from rain_core.sensing.messages import seconds
 from rain_core.sensing.scans import ScanSettings
 from rain_core.sensing.transforms import Transform
+from rain_estimator.belief_publisher import BeliefPublisher
 from rain_estimator.checkpoints import CheckpointWriter
 from rain_estimator.clocks import LockStepClock, WallClock
 from rain_estimator.recording import InputRecorder
 from rain_ros import topics
-from rain_ros.beliefs import belief_message, belief_topic
 from rain_ros.health import WARN, Fault, mismatches
 from rain_ros.mission import MissionNode
 from rain_ros.node import run
 from rain_ros.sensing import sensor_topic
-from rain_ros.teams import known, team_message
+from rain_ros.teams import known
 from rain_ros.tf import SensorMounts, TransformListener
 
 
@@ -38,9 +38,7 @@ class EstimatorNode:
         tolerances, now = self._clock.tolerances, self._clock.now()
         self._core = TeamEstimator(task, node.fleet, tolerances, node.health.count, now, saved)
         self._bag = InputRecorder(node, tolerances, now, self._checkpoints.resumed)
-        topic, kind = belief_topic(node.scenario.task)
-        self._beliefs = node.publisher(kind, topic, topics.LATEST)
-        self._teams = node.publisher(TeamState, topics.TEAM, topics.LATEST)
+        self._publisher = BeliefPublisher(node)
         self._sensors: dict[str, list[SensorInput]] = {}
         self._mounts: dict[str, SensorMounts] = {}
         self._subscribe()
@@ -106,8 +104,7 @@ class EstimatorNode:
         now, estimator = self._clock.now(), self._core.estimator
         team = self._core.step(step, stamp, epoch, now)
         self._bag.step(step, stamp, epoch, now)
-        self._beliefs.publish(belief_message(estimator.belief(), stamp))
-        self._teams.publish(team_message(team, stamp))
+        self._publisher.publish(stamp, team, estimator.belief())
         self._node.health.values |= {"step": step, "outliers": estimator.gated}
         if self._checkpoints.is_free():
             self._checkpoints.save(Checkpoint(epoch, step, team.poses, estimator.snapshot()))

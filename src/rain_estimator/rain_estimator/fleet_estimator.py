@@ -1,4 +1,4 @@
-"""The earlier name of the estimator on the clock."""
+"""The first release's name for the estimator on the clock."""
 
 from rain_core.fleet.schema import Fleet
 from rain_estimator.estimator import EstimatorNode

@@ -17,7 +17,7 @@ from rain_core.fleet.frames import Pose
 from rain_core.mission.agents import MissionPlanner
 from rain_core.mission.plan_report import PlanReport
 from rain_core.models.beliefs import Belief
-from rain_planner.courier import Courier
+from rain_planner.plan_publisher import PlanPublisher
 from rain_ros import topics
 from rain_ros.geometry import header, pose_message, to_nanoseconds
 from rain_ros.mission import MissionNode
@@ -47,7 +47,7 @@ class Planning:
         node.closing.callback(self._worker.shutdown)
         names = node.scenario.robot_names
         self._team = node.publisher(TeamPlan, topics.PLAN)
-        self.courier = Courier(node, names)
+        self.courier = self.publisher = PlanPublisher(node, names)
         self._paths = {
             name: node.publisher(Path, topics.of_robot(name, "path"), topics.LATEST)
             for name in names
@@ -88,7 +88,7 @@ class Planning:
         left = 0 if report.finished else scenario.steps - report.step
         for plan in message.robots:
             plan.linear, plan.angular = plan.linear[:left], plan.angular[:left]
-            self.courier.send(plan)
+            self.publisher.send(plan)
         interval = to_nanoseconds(report.dt / _PATH_SAMPLES)
         for index, name in enumerate(report.robots):
             poses = [
@@ -105,7 +105,7 @@ class Planning:
     def halt(self, robots: Iterable[str], stamp: int) -> None:
         """Withdraw the robots' plans from `stamp` on."""
         for name in robots:
-            self.courier.send(RobotPlan(header=header(stamp), robot=name, dt=1.0))
+            self.publisher.send(RobotPlan(header=header(stamp), robot=name, dt=1.0))
             self._paths[name].publish(Path(header=header(stamp)))
 
     def _on_planned(self) -> None:

@@ -128,7 +128,7 @@ def test_it_stops_when_it_is_off_its_path(lab):
         robot.plan()
         robot.drives()
         robot.stands()
-        assert "off the path" in robot.complaint()
+        assert "path error above margin" in robot.complaint()
 
 
 @pytest.mark.parametrize("qos", [topics.RELIABLE, topics.SENSOR, topics.LATEST])

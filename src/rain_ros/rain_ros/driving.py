@@ -3,7 +3,7 @@
 from geometry_msgs.msg import Twist, TwistStamped
 from rain_msgs.msg import RobotPlan
 
-from rain_core.fleet.schedule import Control, Leg
+from rain_core.fleet.schedule import Control, PlanSegment
 from rain_ros.geometry import require, require_finite, seconds
 from rain_ros.tf import TransformBroadcaster
 
@@ -26,11 +26,14 @@ def control_from(message: Twist | TwistStamped) -> Control:
     return twist.linear.x, twist.angular.z
 
 
-def leg_from(message: RobotPlan, robot: str) -> Leg:
+def segment_from(message: RobotPlan, robot: str) -> PlanSegment:
     """A robot's plan, on the clock of the stamps."""
     require(message.robot == robot, f"unknown robot {message.robot!r}")
     require(len(message.linear) == len(message.angular), "linear and angular differ in length")
     require_finite([*message.start, *message.linear, *message.angular, message.dt], "the plan")
     require(message.dt >= 1e-6, "dt is not above 0")
     controls = tuple(zip(message.linear, message.angular, strict=True))
-    return Leg(seconds(message), tuple(message.start.tolist()), message.dt, controls)
+    return PlanSegment(seconds(message), tuple(message.start.tolist()), message.dt, controls)
+
+
+leg_from = segment_from  # Its name in the first release.

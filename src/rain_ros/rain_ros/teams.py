@@ -8,7 +8,7 @@ from rain_msgs.msg import RobotPlan, RobotState, TeamPlan, TeamState
 from rain_core.config.scenario import Scenario
 from rain_core.fleet.team import Team
 from rain_core.mission.plan_report import PlanReport
-from rain_ros.driving import leg_from
+from rain_ros.driving import segment_from
 from rain_ros.geometry import header, require, require_finite
 
 _COPIED = ("step", "time", "value", "worst_value", "exact", "seconds", "finished")
@@ -81,17 +81,17 @@ def plan_message(report: PlanReport, stamp: int, replan: int) -> TeamPlan:
 def plan_from(message: TeamPlan, scenario: Scenario) -> PlanReport:
     """It may be for any of the scenario's robots."""
     team = scenario.robot_names
-    legs = [leg_from(plan, plan.robot) for plan in message.robots]
-    lengths = {len(leg.controls) for leg in legs}
+    segments = [segment_from(plan, plan.robot) for plan in message.robots]
+    lengths = {len(segment.controls) for segment in segments}
     require(
         lengths == {scenario.planner.horizon}, "its horizon is not that of this node's scenario"
     )
     require_finite([message.time, message.seconds], "the plan")
     return PlanReport(
-        dt=legs[0].dt,
+        dt=segments[0].dt,
         robots=known([plan.robot for plan in message.robots], team),
-        starts=np.array([leg.start for leg in legs]),
-        controls=np.array([leg.controls for leg in legs]),
+        starts=np.array([segment.start for segment in segments]),
+        controls=np.array([segment.controls for segment in segments]),
         bait=known(message.bait, team),
         worst_attack=known(message.worst_attack, team),
         **{field: getattr(message, field) for field in _COPIED},

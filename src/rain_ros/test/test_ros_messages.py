@@ -17,7 +17,7 @@ from sensor_msgs.msg import LaserScan
 from rain_core.maps.grid import Grid
 from rain_core.models.motion import snap_yaw
 from rain_ros.beliefs import belief_from, belief_message
-from rain_ros.driving import leg_from
+from rain_ros.driving import segment_from
 from rain_ros.geometry import MalformedError, pose_from, pose_message
 from rain_ros.sensing import observation_from
 from rain_ros.synchronizer import Synchronizer
@@ -73,9 +73,9 @@ def test_malformed_observations(message):
 )
 def test_malformed_plans(changes):
     sound = {"robot": "r0", "dt": 1.0, "linear": [1.0], "angular": [0.5]}
-    assert leg_from(sent(RobotPlan(**sound)), "r0").controls == ((1.0, 0.5),)
+    assert segment_from(sent(RobotPlan(**sound)), "r0").controls == ((1.0, 0.5),)
     with pytest.raises(MalformedError):
-        leg_from(sent(RobotPlan(**sound | changes)), "r0")
+        segment_from(sent(RobotPlan(**sound | changes)), "r0")
 
 
 @pytest.mark.parametrize("w", [0.0, math.nan])

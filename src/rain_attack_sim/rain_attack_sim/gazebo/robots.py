@@ -7,6 +7,7 @@ from typing import Any
 
 from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
+from rain_core.fleet.bodies import COMMAND_TIMEOUT
 from rclpy.duration import Duration
 from std_msgs.msg import Header
 
@@ -14,7 +15,6 @@ from rain_attack_sim.gazebo.localisation import Localisation
 from rain_attack_sim.gazebo.models import SENSOR_RATE, robot_model
 from rain_attack_sim.outputs import odometry_message
 from rain_core.config.streams import random_stream
-from rain_core.fleet.bodies import COMMAND_TIMEOUT
 from rain_core.fleet.control import limited
 from rain_core.fleet.frames import Pose, relative
 from rain_core.fleet.schedule import STOP

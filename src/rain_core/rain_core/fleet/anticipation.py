@@ -36,7 +36,8 @@ class Anticipation:
         self._robots = [
             robot
             for robot in site.robots
-            if site.scenario.task == "mapping"
+            if site.scenario.traits.builds_map
+            and handover.lead
             and robot.top_speed * seconds > robot.sensor.range - robot.radius
         ]
 

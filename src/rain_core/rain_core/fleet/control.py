@@ -21,14 +21,16 @@ def steer(
     The twist is the one planned for `delay` seconds later, when the command will act.
     """
     acting = time + delay
-    if (leg := schedule.leg(time) or schedule.leg(acting)) is None:
+    if (segment := schedule.segment(time) or schedule.segment(acting)) is None:
         return STOP
     # A plan's twist jumps. A ramp centred on the jump ends where the plan does, with no lag.
-    jump = leg.time + round((acting - leg.time) / leg.dt) * leg.dt
-    before, after = (schedule.control(jump + side * leg.dt / 2) for side in (-1, 1))
-    v = _ramp(before[0], after[0], acting - jump, limits.linear_acceleration, leg.dt)
-    w = _ramp(before[1], after[1], acting - jump, limits.angular_acceleration, leg.dt)
-    ahead, left, turn = relative(pose, leg.pose(time))
+    jump = segment.time + round((acting - segment.time) / segment.dt) * segment.dt
+    before, after = (schedule.control(jump + side * segment.dt / 2) for side in (-1, 1))
+    v = _ramp(before[0], after[0], acting - jump, limits.linear_acceleration, segment.dt)
+    w = _ramp(before[1], after[1], acting - jump, limits.angular_acceleration, segment.dt)
+    if not gain:
+        return v, w
+    ahead, left, turn = relative(pose, segment.pose(time))
     sideways = (gain / limits.linear) ** 2 * v * left
     return v * math.cos(turn) + gain * ahead, w + sideways + 1.5 * gain * math.sin(turn)
 
@@ -45,8 +47,9 @@ def limited(last: Control, wanted: Control, limits: Limits, seconds: float) -> C
 
 def _ramp(before: float, after: float, since: float, acceleration: float, longest: float) -> float:
     seconds = min(abs(after - before) / (_RAMP_SHARE * acceleration), longest)
-    share = min(max(0.5 + since / seconds, 0.0), 1.0) if seconds else 0.0
-    return before + share * (after - before)
+    if not seconds:
+        return after if since > -1e-6 else before
+    return before + min(max(0.5 + since / seconds, 0.0), 1.0) * (after - before)
 
 
 def _approach(last: float, wanted: float, top: float, change: float) -> float:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from rain_core.config.scenario import Scenario
 from rain_core.fleet.frames import Pose
-from rain_core.fleet.schedule import Leg, Schedule
+from rain_core.fleet.schedule import PlanSegment, Schedule
 from rain_core.fleet.team import Team
 from rain_core.mission.plan_report import PlanReport
 
@@ -55,7 +55,7 @@ class Handover:
             # The start, or a new mission. Robots may be driving plans that are not known here.
             self.reset()
             self._step, self._present = team.step, set(team.present)
-            return list(team.poses)
+            return list(team.poses) if self.lead else []
         for schedule in self._schedules.values():
             schedule.forget(team.time - self._scenario.dt)
         strayed = [
@@ -96,6 +96,7 @@ class Handover:
             return None
         time = team.time + self.lead * self._scenario.dt
         poses = {name: self.pose(name, team, time) for name in team.present}
+        poses = poses if self.lead else team.present
         parked = [at for _, at in self._obstacles]
         for name in team.absent:
             parked += dict.fromkeys([team.poses[name][:2], *self._wakes.get(name, ())])
@@ -110,7 +111,9 @@ class Handover:
             report.robots, report.starts, report.controls, strict=True
         ):
             twists = () if report.finished else tuple(map(tuple, controls.tolist()))
-            self._schedules[name].add(Leg(report.time, tuple(start.tolist()), report.dt, twists))
+            self._schedules[name].add(
+                PlanSegment(report.time, tuple(start.tolist()), report.dt, twists)
+            )
         return True
 
     def miss(self) -> None:

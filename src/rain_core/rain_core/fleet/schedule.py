@@ -14,7 +14,7 @@ MAX_HEADING_ERROR = 0.8
 
 
 @dataclass(frozen=True)
-class Leg:
+class PlanSegment:
     """Controls that are each held for `dt` seconds, from `start` at `time`."""
 
     time: float
@@ -30,7 +30,7 @@ class Leg:
         return min(max(int((time - self.time) / self.dt), 0), len(self.controls) - 1)
 
     def pose(self, time: float) -> Pose:
-        """Before the leg its start, and after it its end."""
+        """Before the segment its start, and after it its end."""
         index = self.index(time)
         seconds = min(max(time - self.time - index * self.dt, 0.0), self.dt)
         return compose(self._corners[index], arc(*self.controls[index], seconds))
@@ -42,39 +42,50 @@ class Leg:
 
 
 class Schedule:
-    """Each leg replaces the earlier ones from its own time on. An empty one is a stop."""
+    """Each segment replaces the earlier ones from its own time on. An empty one is a stop."""
 
     def __init__(self) -> None:
-        self._legs: list[Leg] = []
+        self._segments: list[PlanSegment] = []
 
-    def add(self, leg: Leg) -> None:
-        self._legs = [*(old for old in self._legs if old.time < leg.time), leg]
+    def add(self, segment: PlanSegment) -> None:
+        self._segments = [*(old for old in self._segments if old.time < segment.time), segment]
 
     def forget(self, before: float) -> None:
-        while len(self._legs) > 1 and self._legs[1].time <= before:
-            del self._legs[0]
+        while len(self._segments) > 1 and self._segments[1].time <= before:
+            del self._segments[0]
 
-    def leg(self, time: float) -> Leg | None:
-        """The leg to drive at `time`; None if the robot should stand."""
-        leg = self._last(time)
-        # Stamps are rounded, which must not open a gap between two legs.
-        return leg if leg and leg.controls and time < leg.end + 1e-5 else None
+    def segment(self, time: float) -> PlanSegment | None:
+        """The segment to drive at `time`; None if the robot should stand."""
+        segment = self._last(time)
+        # Stamps are rounded, which must not open a gap between two segments.
+        return segment if segment and segment.controls and time < segment.end + 1e-5 else None
+
+    leg = segment  # Its name in the first release.
 
     def control(self, time: float) -> Control:
-        leg = self.leg(time)
-        return leg.controls[leg.index(time)] if leg else STOP
+        segment = self.segment(time)
+        return segment.controls[segment.index(time)] if segment else STOP
 
     def pose(self, time: float, now: float) -> Pose | None:
         """Where the robot will be at `time`; None if it has nothing to drive from `now` to then."""
-        leg = self._last(time)
-        return leg.pose(time) if leg and leg.controls and leg.end + 1e-5 > now else None
+        segment = self._last(time)
+        return (
+            segment.pose(time)
+            if segment and segment.controls and segment.end + 1e-5 > now
+            else None
+        )
 
     def strays(self, time: float, pose: Pose, margin: float) -> bool:
         """Whether the robot is too far from where it should be to go on."""
-        if (leg := self.leg(time)) is None:
+        if (segment := self.segment(time)) is None or margin == math.inf:
             return False
-        dx, dy, turn = relative(pose, leg.pose(time))
+        dx, dy, turn = relative(pose, segment.pose(time))
         return math.hypot(dx, dy) > margin or abs(turn) > MAX_HEADING_ERROR
 
-    def _last(self, time: float) -> Leg | None:
-        return next((leg for leg in reversed(self._legs) if leg.time <= time + 1e-5), None)
+    def _last(self, time: float) -> PlanSegment | None:
+        return next(
+            (segment for segment in reversed(self._segments) if segment.time <= time + 1e-5), None
+        )
+
+
+Leg = PlanSegment  # Its name in the first release.

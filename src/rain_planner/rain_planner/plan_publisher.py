@@ -11,7 +11,7 @@ from rain_ros.node import RainNode
 _REPEAT_SECONDS, _REPEATS = 0.1, 10
 
 
-class Courier:
+class PlanPublisher:
     """On the clock, it repeats a robot's newest plan until that is acknowledged.
 
     Fast DDS notices a loss only with the next message or after 3 s, when the plan has started.
@@ -39,3 +39,6 @@ class Courier:
         for robot, (plan, repeats) in pending.items():
             if repeats and not self._publishers[robot].wait_for_all_acked(Duration(seconds=wait)):
                 self.send(plan, repeats - 1)
+
+
+Courier = PlanPublisher  # Its name in the first release.

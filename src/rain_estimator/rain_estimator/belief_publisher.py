@@ -10,7 +10,7 @@ from rain_ros.mission import MissionNode
 from rain_ros.teams import team_message
 
 
-class Outlet:
+class BeliefPublisher:
     """The belief and the team, under one stamp."""
 
     def __init__(self, node: MissionNode) -> None:
@@ -21,3 +21,6 @@ class Outlet:
     def publish(self, stamp: int, team: Team, belief: Belief) -> None:
         self._beliefs.publish(belief_message(belief, stamp))
         self._teams.publish(team_message(team, stamp))
+
+
+Outlet = BeliefPublisher  # Its name in the first release.

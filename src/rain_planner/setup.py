@@ -18,6 +18,7 @@ setup(
     entry_points={
         "console_scripts": [
             "planner = rain_planner.planner:main",
+            "watchdog = rain_planner.watchdog:main",
             "follower = rain_planner.follower:main",
         ]
     },

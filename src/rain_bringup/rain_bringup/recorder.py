@@ -3,6 +3,8 @@
 import math
 import time
 from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,7 +16,7 @@ from rain_core.config.scenario import AttackerSettings
 from rain_core.errors import InputError
 from rain_core.files.storage import prepare_output
 from rain_core.mission.recording import Recording
-from rain_core.mission.trace_file import load_trace, save_trace
+from rain_core.mission.trace_spool import TraceSpool
 from rain_core.report.console import note, note_early_end, print_metrics, progress_bar
 from rain_core.report.results import save_results
 from rain_ros import topics
@@ -39,15 +41,11 @@ class Recorder:
         if self._out is not None:
             prepare_output(self._out, overwrite)
         self._recording = Recording(node.task)
-        self._checkpoint = node.checkpoint(".npz")
+        path = node.checkpoint(".npz")
+        self._spool = None if path is None else TraceSpool(path)
         self._saved_until = time.monotonic() + _CHECKPOINT_SECONDS
-        if self._checkpoint is not None and self._checkpoint.exists():
-            trace = load_trace(self._checkpoint)
-            if (trace.scenario.task, trace.scenario.robot_names) == (
-                node.scenario.task,
-                node.scenario.robot_names,
-            ):
-                self._recording.trace, trace.scenario = trace, node.scenario
+        if self._spool is not None:
+            self._recording.trace = self._spool.resume(self._recording.trace)
         self._estimate: StepEstimate | None = None
         self._recorded = node.publisher(UInt32, topics.RECORDED)
         self._plans = PlanFeed(node, self._record)
@@ -76,7 +74,12 @@ class Recorder:
                 return
             node.warn("the estimator has begun a new mission; recording that")
             self._recording = Recording(node.task)
+            if self._spool is not None:
+                self._spool.clear()
         recording = self._recording
+        if self._spool is not None:
+            with self._minding_the_disk():
+                recording.trace = self._spool.turn_over(recording.trace)
         recording.add_frame(self._truth.frame(estimate), estimate.belief)
         if plan is not None and [plan.step] != [last.step for last in recording.trace.plans[-1:]]:
             recording.add_plan(plan)
@@ -90,20 +93,26 @@ class Recorder:
     def _keep(self) -> None:
         """Save the steps so far, in case this very node is killed."""
         began, recording = time.monotonic(), self._recording
-        try:
-            if self._checkpoint is not None:
-                save_trace(self._checkpoint, recording.trace)
+        with self._minding_the_disk():
+            if self._spool is not None:
+                self._spool.save(recording.trace)
             elif self._out is not None:
                 save_results(self._out, recording.trace, recording.metrics(), pictures=False)
-        except InputError as error:
-            self._node.health.count("failed checkpoints", str(error))
         spent = time.monotonic() - began
         self._saved_until = began + max(_CHECKPOINT_SECONDS, spent / _CHECKPOINT_SHARE)
 
+    @contextmanager
+    def _minding_the_disk(self) -> Iterator[None]:
+        try:
+            yield
+        except (InputError, OSError) as error:
+            self._node.health.count("failed checkpoints", str(error))
+
     def _finish(self) -> None:
-        trace, steps = self._recording.trace, self._node.scenario.steps
-        if self._checkpoint is not None:
+        if self._spool is not None:
             self._keep()
+            self._recording.trace = self._spool.whole(self._recording.trace)
+        trace, steps = self._recording.trace, self._node.scenario.steps
         if self._node.fleet is not None and not self._attacks:
             nobody = {"attacker": AttackerSettings(name="none")}
             trace.scenario = trace.scenario.model_copy(update=nobody)

@@ -11,6 +11,7 @@ from rain_core.arrays import Bools, Floats
 from rain_core.models.collision import TRAFFIC_SAMPLES, Traffic
 from rain_core.models.motion import rollout
 from rain_core.models.robot import Robot
+from rain_core.models.standoff import target_traffic
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +45,11 @@ class Situation:
     """By name, the controls that are left of the last plan: a warm start."""
     deadline: float = math.inf
     """The `time.monotonic()` after which a search returns the best that it has."""
+    obstacles: Floats = field(default_factory=lambda: np.zeros((0, 2)))
+    """The (x, y) of what scanners see and the map lacks."""
+    standoff: float = 0.0
+    targets: Floats = field(default_factory=lambda: np.zeros((0, 4)))
+    """The (x, y, vx, vy) of the targets from which robots keep `standoff` m."""
 
 
 class Problem(ABC):
@@ -106,8 +112,27 @@ class Problem(ABC):
         """Staying put, which `traffic` keeps possible for every robot."""
         return self.trajectory(robot, np.zeros((self.situation.horizon, 2)))
 
-    def traffic(self, robot: int, avoid: Plans) -> Traffic:
-        """The robots to stay away from. Those without a plan yet are taken to stand still."""
+    def traffic(self, robot: int, avoid: Plans, *, cornered: bool = False) -> Traffic:
+        """The robots and the targets to stay away from.
+
+        A robot that is `cornered` has found no way to keep its standoff, and need only come no
+        closer to a target than by standing still.
+        """
+        now, robots = self.situation, self._other_robots(robot, avoid)
+        if not (now.standoff and len(now.targets)):
+            return robots
+        start, times = now.poses[robot], (now.dt, now.horizon)
+        targets = target_traffic(
+            now.robots[robot], start, now.targets, now.standoff, *times, cornered=cornered
+        )
+        return Traffic(
+            np.concatenate([robots.positions, targets.positions]),
+            np.append(robots.distances, targets.distances),
+            max(robots.closing, targets.closing),
+        )
+
+    def _other_robots(self, robot: int, avoid: Plans) -> Traffic:
+        """Those without a plan yet are taken to stand still."""
         now = self.situation
         shape = (now.horizon, TRAFFIC_SAMPLES, 2)
         if now.separation == 0.0:

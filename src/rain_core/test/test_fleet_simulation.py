@@ -20,7 +20,9 @@ def team():
     ]
     fleet = Fleet(robots=robots)
     return SimulatedFleet(
-        make_task(fit_scenario(make_scenario({"alpha": 0}), fleet, "test")[0]), fleet
+        make_task(fit_scenario(make_scenario({"alpha": 0}), fleet, "test")[0]),
+        fleet,
+        COMMAND_TIMEOUT,
     )
 
 

@@ -5,7 +5,9 @@ from collections.abc import Callable, Hashable
 from typing import Any
 
 from rain_msgs.msg import AttackedSet
+from std_msgs.msg import String
 
+from rain_core.fleet.coordinator import Mode
 from rain_core.fleet.estimation import Tolerances
 from rain_core.fleet.fusion import Fusion, Timeouts
 from rain_core.mission.checkpoint import Checkpoint
@@ -79,6 +81,9 @@ class WallClock:
         self._epoch = saved.epoch if saved else None
         self._step = saved.step if saved else -1
         self._first_seen, self._not_before = math.inf, -math.inf
+        self._held = bool(node.fleet and node.fleet.wait_for_start)
+        if self._held:
+            node.listen(String, topics.MODE, self._on_mode, topics.LATEST)
         # Load the kernels now, and not during the first step.
         node.task.make_estimator().update(dt, node.task.make_simulator().observe()[:1], ())
 
@@ -110,9 +115,14 @@ class WallClock:
         """A sensor is not ready to be used yet."""
         self._not_before = self.now() + _START_DELAY
 
+    def _on_mode(self, message: String) -> None:
+        self._held = message.data == Mode.WAITING.value
+
     def _poll(self, fusion: Fusion, on_step: OnStep) -> None:
         node, now = self._node, self.now()
         if self._epoch is None:
+            if self._held:
+                return
             there = not fusion.absent(now) and node.count_publishers(topics.PLAN)
             if not (
                 (there and now > self._not_before) or now > self._first_seen + self._start_timeout

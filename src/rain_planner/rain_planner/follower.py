@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator
 
 from geometry_msgs.msg import TwistStamped
-from rain_msgs.msg import RobotPlan
+from rain_msgs.msg import FollowerState, RobotPlan
 from rclpy.duration import Duration
 from rclpy.utilities import remove_ros_args
 
@@ -14,13 +14,14 @@ from rain_core.fleet.schedule import STOP, Control
 from rain_core.fleet.schema import Member
 from rain_planner.robot_inputs import RobotInputs
 from rain_ros import topics
-from rain_ros.driving import COMMAND_TYPES, segment_from, twist_message
+from rain_ros.driving import COMMAND_TYPES, segment_from, state_message, twist_message
 from rain_ros.emergency import EmergencyStop
 from rain_ros.geometry import header, to_nanoseconds
 from rain_ros.health import ERROR, Fault, mismatches
 from rain_ros.node import RainNode, run
 
 _STALLED_SECONDS = 0.25
+_STATE_SECONDS = 0.5
 
 
 class FollowerNode:
@@ -48,7 +49,7 @@ class FollowerNode:
         self._commands = node.publisher(self._kind, member.topic("cmd_vel"), qos)
         self._inputs = RobotInputs(node, member, None if self._period else self._on_odometry)
         self._core = PathFollower(member, self._inputs.perception, settings, node.health.count)
-        self._stop = EmergencyStop(node, self._halt)
+        self._stop = EmergencyStop(node, self._halt, self._core.retry)
         node.listen(RobotPlan, topics.plan_of(member.name), self._on_plan)
         if self._period:
             self._start_ticking()
@@ -57,6 +58,10 @@ class FollowerNode:
         node = self._node
         node.closing.callback(self._close)
         node.health.checks.append(self._faults)
+        self._states = node.publisher(
+            FollowerState, topics.state_of(self._member.name), topics.SENSOR
+        )
+        node.every(_STATE_SECONDS, self._report)
         if node.get_parameter("use_sim_time").value:
             # A tick between two clock messages would steer by a time that has passed.
             node.create_timer(self._period, self._tick)
@@ -76,6 +81,18 @@ class FollowerNode:
         self._send(STOP if self._stop.raised else control, stamp)
         self._inputs.publish_pose()
         self._node.health.values |= self._core.figures
+
+    def _report(self) -> None:
+        perception = self._inputs.perception
+        message = state_message(
+            to_nanoseconds(self._node.now()),
+            perception.standing_obstacles(),
+            stuck=self._core.stuck,
+            pose_in_doubt=bool(perception.localiser.doubt),
+            emergency_stop=self._stop.raised,
+        )
+        self._states.publish(message)
+        self._inputs.save_pose()
 
     def _on_plan(self, message: RobotPlan) -> None:
         segment = segment_from(message, self._member.name)
@@ -127,6 +144,9 @@ class FollowerNode:
         if not faults and not self._commands.get_subscription_count():
             faults.append(Fault(ERROR, "no subscriber", f"nothing listens on {topic}"))
         yield from faults
+        if self._core.stuck:
+            remedy = "free it, and move it a little or run `rain fleet release`"
+            yield Fault(ERROR, "stuck", f"{self._member.name} did not move as commanded; {remedy}")
 
 
 LockStepFollower = FleetFollower = FollowerNode  # Its names in the first release.

@@ -1,13 +1,20 @@
 """The central planner node."""
 
 import time
+from collections.abc import Iterator
 from functools import partial
 
-from rain_core.fleet.coordinator import Coordinator, PlanJob
+from rain_msgs.msg import FollowerState
+
+from rain_core.fleet.coordinator import Coordinator, FollowerReport, Mode, PlanJob
 from rain_core.mission.plan_report import PlanReport
+from rain_planner.operator_services import OperatorServices
 from rain_planner.planning import Planning
+from rain_ros import topics
+from rain_ros.driving import obstacles_from
 from rain_ros.emergency import EmergencyStop
 from rain_ros.geometry import to_nanoseconds
+from rain_ros.health import WARN, Fault
 from rain_ros.mission import MissionNode, StepEstimate, follow_steps
 from rain_ros.node import run
 
@@ -30,6 +37,13 @@ class PlannerNode:
             node.closing.callback(self._halt_all)
         self._core = Coordinator(node.task, fleet, lead, node.health.count)
         node.health.values |= self._core.figures
+        self._operator: OperatorServices | None = None
+        if self._stop is not None:
+            self._operator = OperatorServices(node, self._core, self._stop, self._halt_all)
+            for name in node.scenario.robot_names:
+                listener = partial(self._on_state, name)
+                node.listen(FollowerState, topics.state_of(name), listener, topics.SENSOR)
+            node.health.checks.append(self._faults)
         follow_steps(node, self._on_step)
 
     def _now(self, estimate: StepEstimate) -> float:
@@ -43,15 +57,20 @@ class PlannerNode:
         halted, job = self._core.step(estimate.team, estimate.belief, now, may_plan=may_plan)
         self._planning.halt(halted, estimate.stamp)
         if job is not None:
-            self._planning.start(
-                job.request.step,
-                job.request.time,
-                job.belief,
-                job.request.poses,
-                partial(self._on_plan, estimate, job),
-                parked=job.parked,
-                deadline=time.monotonic() + job.seconds,
-            )
+            then = partial(self._on_plan, estimate, job)
+            self._planning.submit(job.run, time.monotonic() + job.seconds, then)
+        if self._operator is not None:
+            self._operator.announce()
+
+    def _on_state(self, robot: str, message: FollowerState) -> None:
+        flags = message.stuck, message.pose_in_doubt, message.emergency_stop
+        self._core.add_report(robot, FollowerReport(*flags, obstacles_from(message)))
+
+    def _faults(self) -> Iterator[Fault]:
+        if stuck := [robot for robot, report in self._core.reports.items() if report.stuck]:
+            yield Fault(WARN, "stuck robots", f"{', '.join(stuck)}; plans leave them out")
+        if self._core.mode is Mode.WAITING:
+            yield Fault(WARN, "waiting for start", "`rain fleet start` lets the robots begin")
 
     def _on_plan(self, estimate: StepEstimate, job: PlanJob, made: PlanReport) -> None:
         if report := self._core.finish(job, made, self._now(estimate)):

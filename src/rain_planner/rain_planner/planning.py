@@ -1,6 +1,7 @@
 """Plans off the executor's thread, and publishes the result."""
 
 import math
+import time as clock
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 
@@ -21,9 +22,11 @@ from rain_planner.plan_publisher import PlanPublisher
 from rain_ros import topics
 from rain_ros.geometry import header, pose_message, to_nanoseconds
 from rain_ros.mission import MissionNode
+from rain_ros.state import StateFile
 from rain_ros.teams import plan_message
 
 _PATH_SAMPLES = 3
+_OVERDUE_SECONDS = 30.0
 
 
 class Planning:
@@ -38,8 +41,19 @@ class Planning:
         name = node.setting("planner", self._planner.name, "The team planner's name.", live=True)
         self._check("alpha", alpha)
         self._check("planner", name)
+        self._launched_with = {"alpha": alpha, "planner": name}
+        self._saved = StateFile(node, node.checkpoint(".json") if node.fleet else None)
+        self._changes: dict[str, object] = {}
+        saved = self._saved.read()
         node.add_on_set_parameters_callback(self._on_parameters)
+        # A launch with other values than before means those.
+        if saved.get("launched_with") == self._launched_with:
+            node.set_parameters([Parameter(key, value=v) for key, v in saved["changes"].items()])
         self._planner.warm_up()
+        if node.fleet is not None:
+            self._planner.warm_up_fleet()
+        self._deadline = math.inf
+        node.hung = lambda: self.busy and clock.monotonic() > self._deadline + _OVERDUE_SECONDS
 
         self._worker = ThreadPoolExecutor(1, "planning")
         self._job: tuple[Future[PlanReport], Callable[[PlanReport], object]] | None = None
@@ -69,13 +83,26 @@ class Planning:
         deadline: float = math.inf,
     ) -> None:
         """Begin a plan. `then` gets it on the executor's thread."""
-        self._planner.alpha = self._node.get_parameter("alpha").value
+        starts = {robot: np.array(pose) for robot, pose in poses.items()}
+        self.submit(
+            lambda planner, by: planner.plan(
+                step, time, belief, starts, parked=parked, deadline=by
+            ),
+            deadline,
+            then,
+        )
+
+    def submit(
+        self,
+        work: Callable[[MissionPlanner, float], PlanReport],
+        deadline: float,
+        then: Callable[[PlanReport], object],
+    ) -> None:
+        """Like `start`, for any `work` that takes the planner and the deadline."""
+        self._planner.alpha, self._deadline = self._node.get_parameter("alpha").value, deadline
         if (name := self._node.get_parameter("planner").value) != self._planner.name:
             self._planner.use(name)
-        starts = {robot: np.array(pose) for robot, pose in poses.items()}
-        future = self._worker.submit(
-            self._planner.plan, step, time, belief, starts, parked=parked, deadline=deadline
-        )
+        future = self._worker.submit(work, self._planner, deadline)
         self._job = future, then
         future.add_done_callback(lambda _: self._wake.trigger())
 
@@ -126,4 +153,7 @@ class Planning:
                 self._check(parameter.name, parameter.value)
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
+        self._changes |= {p.name: p.value for p in parameters if p.name in self._launched_with}
+        if self._changes:
+            self._saved.write({"launched_with": self._launched_with, "changes": self._changes})
         return SetParametersResult(successful=True)

@@ -21,6 +21,7 @@ from rain_ros import topics
 from rain_ros.geometry import header, pose_message, to_nanoseconds
 from rain_ros.health import ERROR, WARN, Fault, mismatches
 from rain_ros.node import RainNode
+from rain_ros.state import StateFile
 from rain_ros.tf import SensorMounts, TransformBroadcaster, TransformListener
 
 _FIX_TYPES = {kind.__name__: kind for kind in (PoseStamped, PoseWithCovarianceStamped, Odometry)}
@@ -56,7 +57,16 @@ class RobotInputs:
             # AMCL latches its pose, and sends no other while the robot stands.
             for qos in (topics.SENSOR, topics.LATEST):
                 node.listen(_FIX_TYPES[member.localisation_type], topic, self._on_fix, qos)
+        self._reset_topic = node.resolve_topic_name(topics.of_robot(member.name, "set_pose"))
+        if on_odometry is None:
+            node.listen(PoseWithCovarianceStamped, self._reset_topic, self._on_reset, topics.SENSOR)
+        self._saved = StateFile(node, None if on_odometry else node.runtime_file(".pose.json"))
+        self.perception.localiser.restore(self._saved.read())
         node.health.checks.append(self._faults)
+
+    def save_pose(self) -> None:
+        """A follower that restarts must not forget a driver that did."""
+        self._saved.write(self.perception.localiser.snapshot())
 
     def poll(self) -> None:
         """Take in what is looked up, and does not arrive."""
@@ -127,6 +137,10 @@ class RobotInputs:
         else:
             self.perception.localiser.add_fix(seconds(message), pose)
 
+    def _on_reset(self, message: PoseWithCovarianceStamped) -> None:
+        """The operator says where the robot stands now."""
+        self.perception.localiser.relocate(pose_from(message.pose.pose))
+
     def _on_scan(self, scanner: SensorInput, message: LaserScan) -> None:
         scan = scan_from(message, self._member.name)
         mount = self._mounts.lookup(scanner, message.header.frame_id, scan.time) or Transform()
@@ -146,6 +160,9 @@ class RobotInputs:
         for level, name, topic in missing:
             yield Fault(level, f"no {name}", f"nothing comes on {node.resolve_topic_name(topic)}")
             yield from mismatches(node, topic, publishing=False)
+        if doubt := perception.localiser.doubt:
+            remedy = f"it stands until it is given its pose on {self._reset_topic}"
+            yield Fault(ERROR, "pose in doubt", f"{doubt}; {remedy}")
         for topic, complaint in perception.complaints().items():
             yield Fault(WARN, f"unusable scanner {topic}", complaint)
         if not stale and abs(skew) > perception.pose_timeout / 2:

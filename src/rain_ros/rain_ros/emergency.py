@@ -12,10 +12,16 @@ from rain_ros.node import RainNode
 class EmergencyStop:
     """True raises it. It stays raised, also over a restart, until a fresh False releases it."""
 
-    def __init__(self, node: RainNode, on_raise: Callable[[], object] = lambda: None) -> None:
+    def __init__(
+        self,
+        node: RainNode,
+        on_raise: Callable[[], object] = lambda: None,
+        on_release: Callable[[], object] = lambda: None,
+    ) -> None:
+        """`on_release` is called for every release, also when no stop holds."""
         self._node = node
-        self._on_raise = on_raise
-        self._file = node.checkpoint(".stop")
+        self._on_raise, self._on_release = on_raise, on_release
+        self._file = node.stop_file()
         self.raised = self._file is not None and self._file.exists()
         node.listen(Bool, topics.EMERGENCY_STOP, self._on_button, topics.RELIABLE)
         # These two hear best-effort publishers, and what was latched earlier. A False on either
@@ -26,7 +32,7 @@ class EmergencyStop:
         self._relay = None
         if node.fleet is not None:
             self._relay = node.publisher(Empty, topics.EMERGENCY_RELAY, topics.RELIABLE)
-            node.listen(Empty, topics.EMERGENCY_RELAY, lambda _: self._set(True), topics.RELIABLE)
+            node.listen(Empty, topics.EMERGENCY_RELAY, lambda _: self.set(True), topics.RELIABLE)
         node.health.checks.append(self._faults)
 
     def _raise_only(self, message: Bool) -> None:
@@ -36,9 +42,11 @@ class EmergencyStop:
     def _on_button(self, message: Bool) -> None:
         if message.data and not self.raised and self._relay is not None:
             self._relay.publish(Empty())
-        self._set(message.data)
+        self.set(message.data)
+        if not message.data:
+            self._on_release()
 
-    def _set(self, raised: bool) -> None:
+    def set(self, raised: bool) -> None:
         if raised == self.raised:
             return
         self.raised = raised
@@ -55,6 +63,4 @@ class EmergencyStop:
 
     def _faults(self) -> Iterator[Fault]:
         if self.raised:
-            yield Fault(
-                ERROR, "emergency stop", f"publish false on {topics.EMERGENCY_STOP} to go on"
-            )
+            yield Fault(ERROR, "emergency stop", "`rain fleet release` lets the robots go on")

@@ -22,6 +22,7 @@ from rclpy.signals import SignalHandlerOptions
 
 from rain_core.errors import InputError, RainError
 from rain_core.fleet.schema import Fleet, read_fleet
+from rain_core.heartbeat import Heartbeat
 from rain_ros import topics
 from rain_ros.geometry import MalformedError
 from rain_ros.health import Health
@@ -46,6 +47,14 @@ class RainNode(Node):
             (self.fleet and self.fleet.checkpoints) or "",
             "The folder for what must survive a restart. Empty: keep nothing.",
         )
+        self._runtime = self.setting(
+            "runtime", self._checkpoints, "The folder for what must not outlive the launch."
+        )
+        self._stops = self.setting(
+            "stops", self._checkpoints, "The folder in which an emergency stop is kept."
+        )
+        self.hung: Callable[[], bool] = lambda: False
+        """Whether a thread beside the executor's has hung."""
 
     def setting(
         self, name: str, default: _Value, description: str, *, live: bool = False
@@ -74,6 +83,12 @@ class RainNode(Node):
     def checkpoint(self, suffix: str) -> Path | None:
         """This node's file in the checkpoint folder."""
         return Path(self._checkpoints, self.get_name() + suffix) if self._checkpoints else None
+
+    def runtime_file(self, suffix: str) -> Path | None:
+        return Path(self._runtime, self.get_name() + suffix) if self._runtime else None
+
+    def stop_file(self) -> Path | None:
+        return Path(self._stops, f"{self.get_name()}.stop") if self._stops else None
 
     def warn(self, text: str) -> None:
         Node.get_logger(self).warning(text)
@@ -126,8 +141,11 @@ def run(start: Callable[[], Sequence[RainNode]]) -> int:
                 executor.add_node(node)
             # A full collection over Numba's objects would stall a node for a tenth of a second.
             gc.freeze()
-            while not (signals or any(node.done for node in nodes)):
-                executor.spin_once(timeout_sec=0.1)
+            with Heartbeat() as heartbeat:
+                while not (signals or any(node.done for node in nodes)):
+                    executor.spin_once(timeout_sec=0.1)
+                    if not any(node.hung() for node in nodes):
+                        heartbeat.beat()
     except RainError as error:
         print(f"{Path(sys.argv[0]).name}: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1

@@ -11,6 +11,7 @@ EMERGENCY_STOP = "emergency_stop"
 EMERGENCY_RELAY = "emergency_relay"
 MAP = "map"
 MARKERS = "markers"
+MODE = "fleet/mode"
 PLAN = "plan"
 RECORDED = "recorded"
 TEAM = "team"
@@ -31,6 +32,15 @@ def plan_of(robot: str) -> str:
 def pose_of(robot: str) -> str:
     """Localisers have the name `pose` in a robot's namespace, with another type."""
     return of_robot(robot, "map_pose")
+
+
+def state_of(robot: str) -> str:
+    return of_robot(robot, "follower_state")
+
+
+def service(action: str) -> str:
+    """One of the operator's."""
+    return f"fleet/{action}"
 
 
 def _latched(depth: int) -> QoSProfile:

@@ -1,6 +1,7 @@
 """The attack that leaves least of a plan: by enumeration, or past a size by local search."""
 
 import math
+import time
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import chain, combinations
@@ -13,6 +14,8 @@ from rain_core.problem import Plans, Problem, SurvivorValues
 EXACT_LIMIT = 200_000
 """The most attacks that are enumerated."""
 _RESTARTS = 20
+_FIRST_CASES, _MOST_CASES = 128, 512
+"""The attacks that are rated between two looks at the clock."""
 
 
 @dataclass(frozen=True)
@@ -23,15 +26,36 @@ class WorstCase:
     """If not, `value` is what `attack` leaves, and a worse attack may exist."""
 
 
-def worst_case(problem: Problem, plans: Plans, alpha: int) -> WorstCase:
+def worst_case(
+    problem: Problem, plans: Plans, alpha: int, deadline: float | None = None
+) -> WorstCase:
+    """By `deadline`, which is a `time.monotonic()` and by default the problem's, it settles."""
     values = problem.survivor_values(plans)
-    exact = attack_count(problem, alpha) <= EXACT_LIMIT
-    if exact:
-        cases = every_attack(problem.size, alpha, problem.monotone)
-        alive = cases[int(np.argmin(values(cases)))]
-    else:
-        alive = searched_attack(values, problem.size, alpha)
+    deadline = problem.situation.deadline if deadline is None else deadline
+    alive = None
+    if attack_count(problem, alpha) <= EXACT_LIMIT:
+        alive = _enumerated(values, every_attack(problem.size, alpha, problem.monotone), deadline)
+    exact = alive is not None
+    if alive is None:
+        alive = searched_attack(values, problem.size, alpha, deadline)
     return WorstCase(float(values(alive[None])[0]), removed(alive), exact)
+
+
+def _enumerated(values: SurvivorValues, cases: Bools, deadline: float) -> Bools | None:
+    """The worst of `cases`; None as soon as it shows that the time will not do."""
+    began, left, count = time.monotonic(), np.empty(len(cases)), 0
+    while count < len(cases):
+        now = time.monotonic()
+        # Later cases share work with earlier ones, so the pace so far is allowed for twice over.
+        if count and now + (now - began) * (len(cases) - count) / count / 2 > deadline:
+            return None
+        end = (
+            len(cases)
+            if deadline == math.inf
+            else count + min(max(count, _FIRST_CASES), _MOST_CASES)
+        )
+        left[count:end], count = values(cases[count:end]), end
+    return np.asarray(cases[int(np.argmin(left))])
 
 
 def removed(alive: Bools) -> tuple[int, ...]:
@@ -65,12 +89,16 @@ def greedy_attack(values: SurvivorValues, alive: Bools, count: int) -> Bools:
     return alive
 
 
-def searched_attack(values: SurvivorValues, team: int, alpha: int) -> Bools:
-    """Iterated local search from the greedy attack; repeatable."""
+def searched_attack(
+    values: SurvivorValues, team: int, alpha: int, deadline: float = math.inf
+) -> Bools:
+    """Iterated local search from the greedy attack; repeatable unless `deadline` cuts it short."""
     rng = np.random.default_rng(0)
-    alive = descend(values, greedy_attack(values, np.ones(team, bool), alpha))
+    alive = descend(values, greedy_attack(values, np.ones(team, bool), alpha), deadline)
     for _ in range(_RESTARTS):
-        rivals = np.array([alive, descend(values, shuffled(alive, rng))])
+        if time.monotonic() > deadline:
+            break
+        rivals = np.array([alive, descend(values, shuffled(alive, rng), deadline)])
         alive = rivals[int(np.argmin(values(rivals)))]
     return alive
 
@@ -97,12 +125,12 @@ def strongest_attack(values: SurvivorValues, team: int, alpha: int) -> Bools:
     return alive
 
 
-def descend(values: SurvivorValues, alive: Bools) -> Bools:
+def descend(values: SurvivorValues, alive: Bools, deadline: float = math.inf) -> Bools:
     """Swap an attacked robot for a spared one for as long as that lowers the value."""
     lowest = values(alive[None])[0]
     improved = bool(alive.any())
     cases = _toggled(alive, np.flatnonzero(alive))
-    while improved:
+    while improved and time.monotonic() < deadline:
         improved = False
         for attacked in np.flatnonzero(~alive).tolist():
             cases[:, attacked] = True

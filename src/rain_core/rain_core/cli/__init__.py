@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from rain_core.cli import missions, replay, starter, sweep
+from rain_core.cli import fleet, missions, replay, starter, sweep
 from rain_core.errors import InputError, RainError
 
 app = typer.Typer(
@@ -24,6 +24,7 @@ app.command()(replay.replay)
 app.command()(sweep.sweep)
 app.command()(missions.report)
 app.command()(starter.init)
+app.add_typer(fleet.app, name="fleet")
 
 
 def _print_version(wanted: bool) -> None:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from rain_core.errors import InputError
+from rain_core.errors import InputError, RainError
 
 if TYPE_CHECKING:
     from rain_core.config.scenario import Scenario
@@ -57,6 +57,21 @@ def overrides_from(assignments: list[str] | None) -> dict[str, Any]:
     from rain_core.files.validation import parse_assignment
 
     return dict(parse_assignment(text) for text in assignments or ())
+
+
+def ros_command(name: str, title: str) -> Callable[..., int]:
+    """What RAIN's ROS packages offer in the entry point group `rain.commands`."""
+    from importlib.metadata import entry_points
+
+    try:
+        command: Callable[..., int] = entry_points(group="rain.commands")[name].load()
+    except (KeyError, ImportError) as error:
+        cause = "they are not installed" if isinstance(error, KeyError) else error
+        raise RainError(
+            f"{title} needs ROS 2 and RAIN's nodes ({cause}). In a checkout, run `make setup` and "
+            "use .venv/bin/rain; or source your workspace; or use `rain run`, which needs no ROS."
+        ) from error
+    return command
 
 
 def refuse_options(given: Iterable[str], allowed: Collection[str], case: str) -> None:

@@ -10,6 +10,8 @@ from rain_core.fleet.schema import Fleet, Frames, Member, Topics
 
 _PLANNED_SHARE = 0.8
 """How much of each limit plans may use. The rest is left for feedback."""
+_STANDOFF = 1.0
+"""In m, since real targets are often people."""
 _TURNED = math.radians(5)
 
 
@@ -43,6 +45,8 @@ def fit_scenario(scenario: Scenario, fleet: Fleet, source: str) -> tuple[Scenari
         robots.append({**own.model_dump(exclude_none=True), **body})
     separation = max(scenario.separation, 2 * max(robot["radius"] for robot in robots))
     data = {**scenario.model_dump(), "robots": robots, "separation": separation}
+    if scenario.standoff is None and scenario.traits.targets_move and scenario.preset != "paper":
+        data["standoff"] = _STANDOFF
     notes = [f"{change} for the limits of {', '.join(names)}." for change, names in scaled.items()]
     notes += [
         f"{member.name}'s sensor is turned, but plans expect it to look ahead."

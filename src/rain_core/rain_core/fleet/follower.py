@@ -13,6 +13,8 @@ from rain_core.fleet.schema import Limits, Member, Topics
 from rain_core.sensing.messages import require
 
 _TRANSIT_SECONDS = 0.015
+_STUCK_MARGINS, _STUCK_TURN = 2.5, 3.0
+"""How far a robot is commanded in vain, in margins or in rad, until it counts as stuck."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,11 @@ class PathFollower:
         self._delay = settings.period and settings.period / 2 + _TRANSIT_SECONDS
         self._schedule, self._sent, self._ticked = Schedule(), STOP, -math.inf
         self._squares, self._samples = 0.0, 0
+        self._anchor: Pose | None = None
+        self._asked = (0.0, 0.0)
+        """The m and the rad that were commanded since the robot was at `_anchor`."""
+        self.stuck = False
+        """It did not move as commanded, and stands until it is moved or `retry` is called."""
         self.figures: dict[str, float] = {}
         """How well it has followed."""
 
@@ -70,6 +77,9 @@ class PathFollower:
         """Drop every plan."""
         self._schedule, self._sent = Schedule(), STOP
 
+    def retry(self) -> None:
+        self.stuck, self._anchor = False, None
+
     def command(self, now: float) -> Control:
         """Zero, unless all is well and a plan covers the moment. Stops are not ramped."""
         period = self._settings.period
@@ -78,7 +88,9 @@ class PathFollower:
         self._schedule.forget(now - 1.0)
         segment = self._schedule.segment(now) or self._schedule.segment(now + self._delay)
         pose = self._perception.pose(now, self._sent)
-        if segment is None or pose is None:
+        if pose is not None and period:
+            self._watch_motion(pose, seconds)
+        if segment is None or pose is None or self.stuck:
             self._sent = STOP
         elif self._schedule.strays(now, pose, self._settings.margin):
             self._on_event("path error above margin", "standing until the next plan")
@@ -89,6 +101,20 @@ class PathFollower:
             wanted = steer(self._schedule, now, pose, limits, gain, self._delay)
             self._sent = self._guarded(limited(self._sent, wanted, limits, seconds), pose)
         return self._sent
+
+    def _watch_motion(self, pose: Pose, seconds: float) -> None:
+        distance = _STUCK_MARGINS * self._settings.margin
+        driven, turned = (
+            a + abs(b) * seconds for a, b in zip(self._asked, self._sent, strict=True)
+        )
+        dx, dy, turn = relative(self._anchor or pose, pose)
+        if self._anchor is None or math.hypot(dx, dy) > distance / 8:
+            self._anchor, self._asked, self.stuck = pose, (0.0, 0.0), False
+        elif abs(turn) > _STUCK_TURN / 8:
+            self._anchor, self._asked = (*self._anchor[:2], pose[2]), (driven, 0.0)
+        else:
+            self._asked = driven, turned
+            self.stuck = self.stuck or driven > distance or turned > _STUCK_TURN
 
     def _guarded(self, control: Control, pose: Pose) -> Control:
         member, perception = self._member, self._perception

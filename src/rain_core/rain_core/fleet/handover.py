@@ -11,6 +11,8 @@ from rain_core.mission.plan_report import PlanReport
 
 Point = tuple[float, float]
 _MAX_LEAD_GROWTH = 10
+_PLANS_TO_SHRINK, _MOST_PLANS_TO_SHRINK = 5, 40
+"""The plans in a row that must be on time until the lead shrinks. Each miss doubles it."""
 _CLOSE_SAMPLES, _WAKE_SAMPLES = 8, 2
 """Per step."""
 
@@ -33,6 +35,7 @@ class Handover:
         self._margin = margin
         self.lead = math.ceil(lead_seconds / scenario.dt - 1e-9)
         """The steps from a belief to the start of its plan."""
+        self._shortest_lead, self._on_time, self._proof = self.lead, 0, _PLANS_TO_SHRINK
         self._longest_lead = _MAX_LEAD_GROWTH * self.lead
         self.reset()
 
@@ -105,6 +108,11 @@ class Handover:
 
     def accept(self, report: PlanReport) -> bool:
         """False for a plan that must not be sent, as a robot was stopped since it was requested."""
+        self._on_time += 1
+        if self._on_time >= self._proof and self.lead > self._shortest_lead:
+            self.lead, self._on_time = self.lead - 1, 0
+        elif self._on_time >= _MOST_PLANS_TO_SHRINK:
+            self._proof = _PLANS_TO_SHRINK
         if self._void:
             return False
         for name, start, controls in zip(
@@ -118,8 +126,18 @@ class Handover:
 
     def miss(self) -> None:
         """A plan came too late. Ask again, and earlier, or a slow computer would never catch up."""
+        if self._on_time:
+            self._proof = min(2 * self._proof, _MOST_PLANS_TO_SHRINK)
         self.lead = min(self.lead + 1, self._longest_lead)
-        self._due = 0
+        self._due = self._on_time = 0
+
+    def hurry(self) -> None:
+        """Make the next plan due at once, in place of one that is being made."""
+        self._due, self._void = 0, True
+
+    def stands(self, name: str) -> None:
+        """An absent robot is known not to drive on."""
+        self._wakes.pop(name, None)
 
     def _halt(self, halted: list[str], team: Team) -> list[str]:
         for name in halted:  # The list grows: a robot that stops is in the way of others.

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from rain_core.fleet.frames import Pose, arc
 from rain_core.fleet.schedule import Control
 from rain_core.models.observations import Scan
-from rain_core.sensing.scan_filter import DEFAULT_REACH, ScanFilter
+from rain_core.sensing.scan_filter import DEFAULT_REACH, CleanScan, ScanFilter
 from rain_core.sensing.scans import Mounting, PlacedScan, Points
 from rain_core.sensing.sweep import place_scan
 
@@ -28,7 +28,10 @@ class ObstacleMemory:
         self.points: Points = np.zeros(0, np.complex128)
         self._times = np.zeros(0)
 
-    def add(self, scan: PlacedScan) -> None:
+    def forget(self) -> None:
+        self.points, self._times = self.points[:0], self._times[:0]
+
+    def add(self, scan: PlacedScan) -> CleanScan:
         clean = self.filter.clean(scan)
         offsets, looked = self.points - complex(*scan.pose[:2]), np.zeros(len(self.points), bool)
         if clean.usable.any():
@@ -42,6 +45,7 @@ class ObstacleMemory:
         fresh = clean.obstacles
         self.points = np.append(self.points[kept], fresh)
         self._times = np.append(self._times[kept], np.full(len(fresh), scan.time))
+        return clean
 
 
 def scan_points(

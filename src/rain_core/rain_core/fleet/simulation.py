@@ -1,4 +1,4 @@
-"""Simulated robots that behave as real ones do: they ramp, time out and count from their start."""
+"""Simulated robots that behave as real ones do: they ramp, and count from their start."""
 
 import math
 from collections import deque
@@ -26,7 +26,9 @@ _SWEEP_POSES = 5
 class SimulatedFleet:
     """`task` is of a scenario that was fitted to `fleet`. Times count from when this is made."""
 
-    def __init__(self, task: Task, fleet: Fleet) -> None:
+    def __init__(self, task: Task, fleet: Fleet, command_timeout: float = math.inf) -> None:
+        """By default a robot obeys its last command for ever, as a TurtleBot3 does."""
+        self._command_timeout = command_timeout
         self._members = members = fleet.robots
         # Collisions are judged by the true radius, without the margin that plans add.
         self._robots = [
@@ -93,7 +95,11 @@ class SimulatedFleet:
         while len(commands) > 1 and commands[1][0] <= time:
             commands.popleft()
         sent, control = commands[0]
-        return control if time - sent < COMMAND_TIMEOUT else STOP
+        return control if time - sent < self._command_timeout else STOP
 
 
-Bodies = SimulatedFleet  # Its name in the first release.
+class Bodies(SimulatedFleet):
+    """As in the first release, whose robots stopped by themselves."""
+
+    def __init__(self, task: Task, fleet: Fleet) -> None:
+        super().__init__(task, fleet, COMMAND_TIMEOUT)

@@ -2,9 +2,9 @@
 
 import math
 import time as clock
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,11 +14,20 @@ from rain_core.attacks.worst_case import worst_case
 from rain_core.config.scenario import Scenario
 from rain_core.config.streams import random_stream
 from rain_core.errors import InputError
+from rain_core.maps.obstacles import with_obstacles
 from rain_core.mission.plan_report import PlanReport
 from rain_core.mission.vetting import vetted_attack, vetted_controls
-from rain_core.models.beliefs import Belief
+from rain_core.models.beliefs import Belief, TargetBelief
+from rain_core.models.motion import rollout
 from rain_core.planning.maximin import maximin
-from rain_core.planning.team import PlannerContext, TeamPlanner, coordinate_descent, rtp
+from rain_core.planning.navigation import Navigation
+from rain_core.planning.team import (
+    PlannerContext,
+    TeamPlanner,
+    coordinate_descent,
+    plan_in_turn,
+    rtp,
+)
 from rain_core.plugins import find_plugin
 from rain_core.problem import Plans, Problem, Situation
 from rain_core.tasks.base import Task
@@ -30,6 +39,8 @@ PLANNERS: dict[str, TeamPlanner] = {
 }
 ProblemFactory = Callable[[Task, Belief, Situation], Problem]
 _Plugin = TypeVar("_Plugin")
+_SEARCH_SHARE, _RATING_SHARE = 0.65, 0.9
+"""Of the time until a deadline: when the search ends, and when that for its worst case does."""
 _EMPTY_PLANS_TO_FINISH = 2
 """One empty search is not final: the next scan may open a way."""
 
@@ -100,6 +111,16 @@ class MissionPlanner(Agent):
         alive = np.ones((1, problem.size), bool)
         problem.hedged_trajectory(0, plans, alive, problem.survivor_scores(plans)(alive) + 1.0)
 
+    def warm_up_fleet(self) -> None:
+        """The same for the kernels that only a fleet needs: for goals, and for obstacles."""
+        site = self.task.site
+        poses = {site.robots[0].name: site.starts[0]}
+        belief = self.task.make_estimator().belief()
+        far = site.starts[:1, :2] + 2 * site.robots[0].radius + 0.5
+        self.plan(0, 0.0, belief, poses, deadline=0.0, obstacles=far)
+        self.plan(0, 0.0, belief, poses, goals={site.robots[0].name: far[0] - (0.0, 0.3)})
+        self._last, self._empty_plans = None, 0
+
     def plan(
         self,
         step: int,
@@ -109,32 +130,90 @@ class MissionPlanner(Agent):
         *,
         parked: Floats | None = None,
         deadline: float = math.inf,
+        obstacles: Floats | None = None,
+        goals: Mapping[str, Sequence[float]] | None = None,
     ) -> PlanReport:
         """Plan for the robots in `poses`, from where they are at `time`.
 
-        `parked` holds the (x, y) of absent robots; `deadline` is a `time.monotonic()`.
+        `parked` holds the (x, y) of absent robots, and `obstacles` of what the map lacks. The
+        robots in `goals` just drive to those poses. `deadline` is a `time.monotonic()`.
         """
-        started = clock.perf_counter()
-        scenario = self.task.scenario
+        started, nothing = clock.monotonic(), np.zeros((0, 2))
         situation = replace(
             self.situation(time, poses),
-            parked=np.zeros((0, 2)) if parked is None else parked,
+            parked=nothing if parked is None else parked,
+            obstacles=nothing if obstacles is None else obstacles,
             remaining=self._remaining(time),
-            deadline=deadline,
+            deadline=started + _SEARCH_SHARE * (deadline - started),
+            **self._standoff(belief, time),
         )
+        driven, rest = self._navigate(belief, situation, goals or {})
+        report = PlanReport(
+            step, time, situation.dt, (), nothing, nothing, (), 0.0, 0.0, (), True, 0.0
+        )
+        if rest.robots:
+            report = self._gather(
+                step, belief, rest, started + _RATING_SHARE * (deadline - started)
+            )
+        controls = driven | dict(zip(report.robots, report.controls, strict=True))
+        names = tuple(robot.name for robot in situation.robots)
+        self._last = replace(
+            report,
+            robots=names,
+            starts=situation.poses,
+            controls=np.array([controls[name] for name in names]),
+            seconds=clock.monotonic() - started,
+            finished=report.finished and not driven,
+        )
+        return self._last
+
+    def _standoff(self, belief: Belief, time: float) -> dict[str, Any]:
+        standoff = self.task.scenario.standoff
+        if not (standoff and self.task.targets_move and isinstance(belief, TargetBelief)):
+            return {}
+        targets = belief.means.copy()
+        targets[:, :2] += (time - belief.time) * targets[:, 2:]
+        return {"standoff": standoff, "targets": targets}
+
+    def _navigate(
+        self, belief: Belief, situation: Situation, goals: Mapping[str, Sequence[float]]
+    ) -> tuple[dict[str, Floats], Situation]:
+        """The controls of the robots with goals, and the situation that is left for the others."""
+        robots = situation.robots
+        chosen = {i: goals[robot.name] for i, robot in enumerate(robots) if robot.name in goals}
+        if not chosen:
+            return {}, situation
+        grounds = [self.task.ground(belief, situation, robot) for robot in robots]
+        grounds = [g if g.has_walls else with_obstacles(g, np.zeros((0, 2))) for g in grounds]
+        plans = plan_in_turn(Navigation(situation, grounds, chosen), chosen, {})
+        paths = [rollout(situation.poses[i], p.controls, situation.dt, 2) for i, p in plans.items()]
+        taken = np.vstack([situation.poses[list(chosen)], *paths])[:, :2]
+        others = [index for index in range(len(robots)) if index not in chosen]
+        rest = replace(
+            situation,
+            robots=tuple(robots[index] for index in others),
+            poses=situation.poses[others],
+            parked=np.vstack([situation.parked, np.unique(taken, axis=0)]),
+        )
+        return {robots[index].name: plan.controls for index, plan in plans.items()}, rest
+
+    def _gather(
+        self, step: int, belief: Belief, situation: Situation, deadline: float
+    ) -> PlanReport:
+        """The team planner's plan, and its worst case as far as that is found by `deadline`."""
+        scenario = self.task.scenario
         problem = self._factory(self.task, belief, situation)
         alpha = min(self.alpha, problem.size)
         rng = random_stream(scenario.seed, "planner", step)
         context = PlannerContext(rng, scenario.planner.rounds, scenario.planner.options)
         plan = self._plan(problem, alpha, context)
-        seconds = clock.perf_counter() - started
         controls = vetted_controls(self.name, plan, situation)
-        worst = worst_case(problem, plan.trajectories, alpha)
+        worst = worst_case(problem, plan.trajectories, alpha, deadline)
         self._empty_plans = self._empty_plans + 1 if problem.exhausted else 0
         names = tuple(robot.name for robot in situation.robots)
-        self._last = PlanReport(
+        return PlanReport(
             step=step,
-            time=time,
+            time=situation.time,
             dt=situation.dt,
             robots=names,
             starts=situation.poses,
@@ -144,10 +223,9 @@ class MissionPlanner(Agent):
             worst_value=worst.value,
             worst_attack=tuple(names[robot] for robot in worst.attack),
             exact=worst.exact,
-            seconds=seconds,
+            seconds=0.0,
             finished=self._empty_plans >= _EMPTY_PLANS_TO_FINISH,
         )
-        return self._last
 
     def _remaining(self, time: float) -> dict[str, Floats]:
         if self._last is None:

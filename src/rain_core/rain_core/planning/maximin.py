@@ -44,16 +44,18 @@ def maximin(problem: Problem, alpha: int, context: PlannerContext) -> TeamPlan:
         lambda: TeamPlan(plan_in_turn(problem, range(problem.size), {})),
     ]
     papers = parallel_map(lambda start: start(), starts if alpha else starts[:1])
-    if alpha == problem.size:
+    if alpha == problem.size or time.monotonic() > problem.situation.deadline:
         return papers[0]
-    climber = _LocalSearch(problem, alpha, [plan.trajectories for plan in papers], context.rng)
-    climber.climb(context.rounds)
+    search = _LocalSearch(problem, alpha, [plan.trajectories for plan in papers], context.rng)
+    search.climb(context.rounds)
     floor = worst_case(problem, papers[0].trajectories, alpha).value
-    for plans in climber.best_first():
+    for plans in search.best_first():
         if plans is papers[0].trajectories:
             break
         if worst_case(problem, plans, alpha).value >= floor:
             return TeamPlan(plans)
+        if time.monotonic() > problem.situation.deadline:
+            break
     return papers[0]
 
 
@@ -76,13 +78,18 @@ class _LocalSearch:
         self._pooled = attack_count(problem, alpha) > _ENUMERATED
         if self._pooled:
             scores = [problem.survivor_scores(plans) for plans in starts]
-            self._attacks = np.array([searched_attack(s, problem.size, alpha) for s in scores])
+            self._attacks = np.array(
+                [
+                    searched_attack(s, problem.size, alpha, problem.situation.deadline)
+                    for s in scores
+                ]
+            )
         else:
             self._attacks = every_attack(problem.size, alpha, problem.monotone)
         self._starts = [self._assess(plans) for plans in starts]
         self._met = list(self._starts)
         self._current = max(self._met, key=lambda candidate: candidate.left.min())
-        if self._pooled:
+        if self._pooled and not self._late():
             self._find_worse_attack()
         self._worth = max(self._current.left.mean() / (problem.size - alpha), 1e-9)
 
@@ -100,7 +107,9 @@ class _LocalSearch:
             # A pool flatters every plan but the one that it was gathered against.
             plans = self._current.plans
             scores = self._problem.survivor_scores(plans)
-            worst = searched_attack(scores, self._problem.size, self._alpha)
+            worst = searched_attack(
+                scores, self._problem.size, self._alpha, self._problem.situation.deadline
+            )
             met = [*self._starts, _Candidate(plans, scores(np.vstack([self._attacks, worst])))]
         return [candidate.plans for candidate in sorted(met, key=lambda c: -c.left.min())]
 
@@ -136,7 +145,7 @@ class _LocalSearch:
             movers = robots[first : first + batch]
             proposals = parallel_map(lambda robot: self._hedge(robot, softness), movers)
             changed = [self._offer(*move, softness) for move in zip(movers, proposals, strict=True)]
-            if self._pooled and any(changed):
+            if self._pooled and any(changed) and not self._late():
                 self._find_worse_attack()
         self._met.append(self._current)
 

@@ -3,6 +3,7 @@ version: 1
 task: tracking
 steps: 80
 alpha: 2
+standoff: 1
 world: {size: [54, 40]}
 robots: 6
 targets:

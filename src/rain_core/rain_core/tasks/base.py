@@ -8,8 +8,11 @@ from rain_core.arrays import Floats
 from rain_core.config.scenario import Scenario
 from rain_core.config.tasks import TaskTraits
 from rain_core.estimation.base import Estimator
+from rain_core.maps.obstacles import with_obstacles
+from rain_core.maps.terrain import Terrain
 from rain_core.models.beliefs import Belief
 from rain_core.models.observations import Observation, Truth
+from rain_core.models.robot import Robot
 from rain_core.problem import Problem, Situation
 from rain_core.sensing.messages import scan_from, sightings_from
 from rain_core.simulation.simulator import Simulator, World
@@ -18,6 +21,8 @@ from rain_core.tasks.site import Site, read_world_map
 
 class Task(TaskTraits, ABC):
     """Holds no mission state: every node builds its own from the scenario, and they agree."""
+
+    _obstructed: tuple[bytes, Terrain] | None = None
 
     def __init__(self, scenario: Scenario, site: Site | None = None) -> None:
         self.scenario = scenario
@@ -48,6 +53,16 @@ class Task(TaskTraits, ABC):
         if self.sensor_topic == "scan":
             return scan_from(message, robot)
         return sightings_from(message, robot, needs_bearings=self.measures_bearings)
+
+    def ground(self, belief: Belief, situation: Situation, robot: Robot) -> Terrain:
+        """Where a robot may drive, as far as the team knows."""
+        terrain = self.site.terrain_for(robot)
+        if not len(situation.obstacles) or (robot.sensor.height and not terrain.has_walls):
+            return terrain
+        key = situation.obstacles.tobytes()
+        if self._obstructed is None or self._obstructed[0] != key:
+            self._obstructed = key, with_obstacles(terrain, situation.obstacles)
+        return self._obstructed[1]
 
     def make_simulator(self) -> Simulator:
         site = self.site

@@ -33,6 +33,12 @@ class GaussianTask(Task):
     def make_problem(self, belief: Belief, situation: Situation) -> GaussianProblem:
         assert isinstance(belief, TargetBelief)
         grounds = [self._grounds[robot.name] for robot in situation.robots]
+        routers: dict[float, Router] = {}
+        for index, robot in enumerate(situation.robots if len(situation.obstacles) else ()):
+            if (terrain := self.ground(belief, situation, robot)).has_walls:
+                if robot.radius not in routers:
+                    routers[robot.radius] = Router(terrain, robot.radius)
+                grounds[index] = Ground(terrain, routers[robot.radius])
         forecast = self.forecast(belief, situation)
         return GaussianProblem(situation, forecast, grounds, self.scenario.planner.budget)
 

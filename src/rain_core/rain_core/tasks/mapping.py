@@ -15,10 +15,13 @@ from rain_core.estimation.occupancy import OccupancyEstimator
 from rain_core.files.text import plain_number
 from rain_core.maps.drawn import RESOLUTION, room
 from rain_core.maps.grid import OCCUPIED, UNKNOWN, Grid
+from rain_core.maps.terrain import Terrain
 from rain_core.models.beams import NOISE_SIGMAS
 from rain_core.models.beliefs import Belief
 from rain_core.models.observations import Truth
+from rain_core.models.robot import Robot
 from rain_core.planning.mapping.problem import MappingProblem, Objective
+from rain_core.planning.mapping.surroundings import Surroundings
 from rain_core.problem import Situation
 from rain_core.simulation.lidars import LIDARS
 from rain_core.simulation.scanner import ScannedWorld
@@ -97,6 +100,10 @@ class MappingTask(Task):
         if np.allclose((belief.resolution, *belief.origin), (world.resolution, *world.origin)):
             belief = replace(world, cells=belief.cells)
         return MappingProblem(belief, situation, self.objective)
+
+    def ground(self, belief: Belief, situation: Situation, robot: Robot) -> Terrain:
+        assert isinstance(belief, Grid)
+        return Surroundings.explored(belief, situation).terrain
 
     def measure(self, truth: Truth, belief: Belief) -> dict[str, float]:
         """`map_entropy` is in bits over all cells, an unknown one counting 1.

@@ -114,6 +114,9 @@ class GaussianProblem(Problem):
         everyone = np.ones((1, self.size), bool)
         search = self.search(robot, teammates, avoid, everyone, np.ones(1))
         controls, gain = arvi(search, self._budget, guide, self.situation.deadline)
+        if controls is None and self.situation.standoff:
+            search = search._replace(traffic=self.traffic(robot, avoid, cornered=True))
+            controls = arvi(search, self._budget, guide, self.situation.deadline)[0]
         if gain == 0.0 and len(self._blind):
             controls, _ = arvi(
                 self._wander(robot, avoid), self._budget, guide, self.situation.deadline

@@ -1,0 +1,110 @@
+"""`rain fleet start`, `pause`, `home`, `stop`, `release` and `status`."""
+
+import time
+from functools import partial
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray
+from rain_msgs.msg import FollowerState
+from std_msgs.msg import Bool
+from std_srvs.srv import Trigger
+
+from rain_bringup.operating.console import Console, absolute, open_console, where
+from rain_core.errors import RainError
+from rain_ros import topics
+
+_DISCOVERY_SECONDS = 2.0
+_REPEAT_SECONDS = 0.1
+
+
+def command(action: str, namespace: str | None, timeout: float) -> int:
+    """The exit code."""
+    with open_console() as console:
+        if action in ("stop", "release"):
+            return _press(console, namespace, timeout, raised=action == "stop")
+        team = console.team(namespace, timeout)
+        faults = _collect_faults(console)
+        name = f"{team}/{topics.service(action)}"
+        answer = None if team is None else console.call(Trigger, name, Trigger.Request(), timeout)
+        if answer is not None and not answer.success:
+            raise RainError(answer.message)
+        if answer is not None:
+            print(answer.message)
+        if action == "status" and team is not None:
+            console.spin(1.5)
+            for node, text in sorted(faults.items()):
+                if text != "OK" and node.rpartition("/")[0] == team:
+                    print(f"{node}: {text}")
+        if answer is None:
+            raise RainError(
+                f"no planner of a fleet answers in {where()}; check that, and the launch"
+            )
+    return 0
+
+
+def _collect_faults(console: Console) -> dict[str, str]:
+    faults: dict[str, str] = {}
+
+    def note(message: DiagnosticArray) -> None:
+        faults.update({s.name: s.message for s in message.status if s.hardware_id == "rain"})
+
+    console.node.create_subscription(DiagnosticArray, "/diagnostics", note, 100)
+    return faults
+
+
+def _press(console: Console, namespace: str | None, timeout: float, *, raised: bool) -> int:
+    """Tell each node directly, so that it works without a planner, until the followers confirm.
+
+    A stop with no namespace goes to every team, and to each as soon as it is found.
+    """
+    node, began = console.node, time.monotonic()
+    if not raised:
+        namespace = console.team(namespace, timeout) or "/"
+    buttons: dict[str, Any] = {}
+    states: dict[str, bool | None] = {}
+    heard_at, sent = None, False
+    while (now := time.monotonic()) < began + timeout + _DISCOVERY_SECONDS:
+        for team in ["", *console.teams()] if namespace is None else [absolute(namespace)]:
+            if team not in buttons:
+                topic = f"{team}/{topics.EMERGENCY_STOP}"
+                buttons[team] = node.create_publisher(Bool, topic, topics.RELIABLE)
+        _follow_states(console, list(buttons), states)
+        if heard_at is None and any(b.get_subscription_count() for b in buttons.values()):
+            heard_at = now
+        found_all = heard_at is not None and now > heard_at + _DISCOVERY_SECONDS
+        if sent and found_all and set(states.values()) <= {raised}:
+            break
+        # A release goes out only once: repeated, it could undo a stop that somebody has just made.
+        if raised or (found_all and not sent):
+            sent = True
+            for button in buttons.values():
+                button.publish(Bool(data=raised))
+        console.spin(_REPEAT_SECONDS)
+    if heard_at is None or not sent:
+        raise RainError(
+            f"no node listens in {where()}, so nothing was told; check that, and the launch"
+        )
+    if unsure := sorted(robot for robot, state in states.items() if state != raised):
+        raise RainError(f"no confirmation from {', '.join(unsure)}; see to them by hand")
+    confirmed = (
+        f"; confirmed by {', '.join(sorted(states))}" if states else "; no follower was found"
+    )
+    print(f"emergency stop {'raised' if raised else 'released'}{confirmed}")
+    return 0
+
+
+def _follow_states(console: Console, teams: list[str], states: dict[str, bool | None]) -> None:
+    """Keep `states` up to date with whether each follower that is found has stopped."""
+    for topic, _ in console.node.get_topic_names_and_types():
+        path = topic.removesuffix(topics.state_of(""))
+        team, _, robot = path.rpartition("/")
+        robot = path if team else robot
+        live = path != topic and console.node.count_publishers(topic)
+        if live and team in teams and robot not in states:
+            states[robot] = None
+            note = partial(_note_state, states, robot)
+            console.node.create_subscription(FollowerState, topic, note, topics.SENSOR)
+
+
+def _note_state(states: dict[str, bool | None], robot: str, message: FollowerState) -> None:
+    states[robot] = message.emergency_stop

@@ -1,0 +1,33 @@
+"""A few values that outlive a node's process."""
+
+import json
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from rain_core.files.text import reason
+from rain_ros.node import RainNode
+
+
+class StateFile:
+    """With no path it keeps nothing. A file that cannot be read counts as empty."""
+
+    def __init__(self, node: RainNode, path: Path | None) -> None:
+        self._node, self._path = node, path
+
+    def read(self) -> dict[str, Any]:
+        with suppress(OSError, ValueError, TypeError):
+            return dict(json.loads(self._path.read_bytes())) if self._path else {}
+        return {}
+
+    def write(self, values: dict[str, Any]) -> None:
+        """In one step, but without waiting for the disk."""
+        if self._path is None:
+            return
+        try:
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            draft = self._path.with_suffix(".part")
+            draft.write_text(json.dumps(values), "utf-8")
+            draft.replace(self._path)
+        except OSError as error:
+            self._node.health.count("failed checkpoints", f"{self._path}: {reason(error)}")

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from rain_core.fleet.control import limited, steer
 from rain_core.fleet.frames import Pose, relative
@@ -13,6 +13,7 @@ from rain_core.fleet.schema import Limits, Member, Topics
 from rain_core.sensing.messages import require
 
 _TRANSIT_SECONDS = 0.015
+_CLOCK_STEP = 0.1
 _STUCK_MARGINS, _STUCK_TURN = 2.5, 3.0
 """How far a robot is commanded in vain, in margins or in rad, until it counts as stuck."""
 
@@ -71,6 +72,8 @@ class PathFollower:
             abs(v) <= limits.linear and abs(w) <= limits.angular for v, w in segment.controls
         )
         require(within, "the plan exceeds the robot's limits; give all nodes one fleet file")
+        if not segment.controls:  # A halt holds at once, even if this clock is behind.
+            segment = replace(segment, time=min(segment.time, self._ticked))
         self._schedule.add(segment)
 
     def halt(self) -> None:
@@ -84,6 +87,9 @@ class PathFollower:
         """Zero, unless all is well and a plan covers the moment. Stops are not ramped."""
         period = self._settings.period
         seconds = min(max(now - self._ticked, 0.0), 3 * period) if period else math.inf
+        if now < self._ticked - _CLOCK_STEP:
+            self._on_event("clock skew", "the clock was set back, so all plans were dropped")
+            self.halt()
         self._ticked = now
         self._schedule.forget(now - 1.0)
         segment = self._schedule.segment(now) or self._schedule.segment(now + self._delay)

@@ -52,6 +52,10 @@ class Localiser:
         `moving` is the command at the last odometry. With it, a jump after a silence is noticed.
         """
         history, smooth = self.odometry, True
+        if history.times and time < history.times[-1] - _GAP_SECONDS / 2:  # The clock was set back.
+            last, self._fix = history.poses[-1], None
+            history = self.odometry = PoseHistory(_HISTORY_SECONDS)
+            history.add(time - 1e-3, last)
         if history.times and time > history.times[-1]:
             gap, last = time - history.times[-1], history.poses[-1]
             if moving is not None and gap > _GAP_SECONDS:

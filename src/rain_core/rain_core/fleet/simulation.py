@@ -35,7 +35,7 @@ class SimulatedFleet:
             replace(robot, radius=member.radius)
             for robot, member in zip(task.site.robots, members, strict=True)
         ]
-        terrains = [task.site.terrain_for(robot) for robot in self._robots]
+        self.terrains = terrains = [task.site.terrain_for(robot) for robot in self._robots]
         self.simulator = Simulator(task.make_world(), self._robots, terrains, task.site.starts)
         self.velocities = [STOP] * len(members)
         self._commands = [deque([(-math.inf, STOP)]) for _ in members]

@@ -2,7 +2,7 @@
 
 from collections import deque
 
-TIMEOUT = 0.25
+TIMEOUT = 0.2
 """In seconds."""
 _STOPS = 10
 """A stop is repeated, as one may be lost."""

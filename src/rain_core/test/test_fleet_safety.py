@@ -1,0 +1,180 @@
+"""A fleet on simulated time, judged by what its robots truly do."""
+
+import math
+
+import numpy as np
+import pytest
+
+from rain_core.config.loading import make_scenario
+from rain_core.fleet.coordinator import Mode
+from rain_core.fleet.schema import Fleet
+from rain_core.fleet.testing.campaign import FAULTS, Campaign, lab_fleet
+from rain_core.fleet.testing.virtual_fleet import VirtualFleet
+from rain_core.maps.drawn import room
+from rain_core.maps.nav2 import save_map
+
+LIMITS = {"linear": 0.5, "angular": 2, "linear_acceleration": 2, "angular_acceleration": 8}
+
+
+@pytest.fixture
+def fleet(tmp_path):
+    """Robots that see 1.5 m, and targets that stand."""
+
+    def build(starts, targets, grid=None, topics=None, fleet=None, **keys):
+        common = {"radius": 0.17, "limits": LIMITS, "cmd_vel_type": "Twist", "topics": topics or {}}
+        robots = [{"name": "abcd"[k], "start": at, **common} for k, at in enumerate(starts)]
+        save_map(grid or room(10, 6), tmp_path / "map.yaml")
+        scenario = {
+            "world": {"map": str(tmp_path / "map.yaml")},
+            "steps": 10_000,
+            "alpha": 0,
+            "controls": {"linear": [0.15, 0.4], "angular": [0, 1, -1]},
+            "sensor": {"range": 1.5, "fov_deg": 120},
+            "targets": [{"name": f"t{k}", "position": at} for k, at in enumerate(targets)],
+            "target_model": {"q": 1e-6},
+            "planner": {"name": "rtp", "horizon": 12, "replan": 2, "budget": 300},
+        }
+        return VirtualFleet(make_scenario(scenario | keys), Fleet(robots=robots, **fleet or {}))
+
+    return build
+
+
+def speed(team, index=0):
+    return abs(team.bodies.velocities[index][0])
+
+
+def pose_error(team):
+    believed = team.robots["a"].perception.pose(team.time, (0, 0))
+    return math.dist(believed[:2], team.pose("a")[:2]), abs(
+        math.remainder(believed[2] - team.pose("a")[2], math.tau)
+    )
+
+
+@pytest.mark.parametrize("killed", [False, True])
+def test_the_watchdog_stops_the_robot_of_a_failed_follower(fleet, killed):
+    team = fleet([(1, 3, 0)], [(9, 3)])
+    assert team.run(10, lambda: speed(team) > 0.39)
+    team.robots["a"].processes["follower"].fail(team.time + 30, killed=killed)
+    team.run(0.5)
+    assert speed(team) < 0.01
+
+
+@pytest.mark.parametrize(("away", "run_on"), [(3, 0.0), (10, 0.5), (6, 0.25)])
+def test_the_pose_goes_on_from_where_the_robot_stopped(fleet, away, run_on):
+    team = fleet([(1, 1, 0)], [(6, 2)])
+    assert team.run(40, lambda: team.pose("a")[0] > 4 and abs(team.bodies.velocities[0][1]) > 0.9)
+    team.restart_driver("a", away, run_on)
+    team.run(away + 1)
+    assert max(pose_error(team)) < 0.1
+    assert team.run(10, lambda: speed(team) > 0.1)
+
+
+def test_without_a_scanner_a_restart_in_a_turn_leaves_the_robot_standing(fleet):
+    team = fleet([(1, 1, 0)], [(6, 2)], topics={"scan": None})
+    assert team.run(40, lambda: team.pose("a")[0] > 4 and abs(team.bodies.velocities[0][1]) > 0.9)
+    team.restart_driver("a", 4, 0.4)
+    team.run(2)
+    assert not team.run(15, lambda: speed(team))
+    assert "pose in doubt" in team.central.coordinator.robot_states()["a"]
+    team.robots["a"].perception.localiser.relocate(team.pose("a"))
+    assert team.run(10, lambda: speed(team))
+
+
+@pytest.mark.parametrize("box", [(4.0, 2.85, 4.3, 3.15), (4.0, 1.8, 4.6, 4.2)])
+@pytest.mark.parametrize("open_arena", [False, True])
+def test_a_box_that_the_map_lacks_is_passed_and_then_forgotten(fleet, box, open_arena):
+    def seconds_to_pass(team):
+        assert team.run(90, lambda: team.pose("a")[0] > 7)
+        assert team.bodies.simulator.collisions == 0
+        return team.time
+
+    mapped = seconds_to_pass(fleet([(1, 3, 0)], [(9, 3)], room(10, 6, [box])))
+    team = fleet([(1, 3, 0)], [(9, 3)], **{"world": {"size": [10, 6]}} if open_arena else {})
+    team.change_world(room(10, 6, [box]))
+    assert seconds_to_pass(team) <= 2 * mapped
+
+    def remembered():
+        points = team.central.coordinator.reports["a"].obstacles
+        return (np.abs(points - (4.3, 3)) < (0.5, 1.4)).all(axis=1).any()
+
+    assert remembered()
+    team.change_world(room(10, 6))
+    assert team.run(35, lambda: not remembered())
+
+
+def test_a_stuck_robot_is_reported_left_alone_and_replaced(fleet):
+    team, plans = fleet([(5, 3, 0), (1, 1, 0)], [(9, 3)]), []
+    team.on_plan = plans.append
+    team.held.add("a")
+    assert team.run(15, lambda: team.robots["a"].follower.stuck)
+    assert team.run(3, lambda: plans[-1].robots == ("b",))
+    team.held.clear()
+    assert team.run(40, lambda: math.dist(team.pose("b")[:2], (9, 3)) < 1.6)
+    assert team.pose("a")[:2] == (5, 3)
+    team.press_stop(raised=False)
+    assert team.run(10, lambda: speed(team))
+
+
+def test_one_of_two_robots_in_a_corridor_gives_way(fleet):
+    halls = room(12, 5, [(4, 0, 8, 2.1), (4, 2.9, 8, 5)])
+    team = fleet([(4.8, 2.5, 0), (6.8, 2.5, math.pi)], [(1, 1), (11, 4)], halls)
+    assert team.run(30, lambda: all(not 4 < team.pose(name)[0] < 8 for name in "ab"))
+    assert (team.events["giving way"] > 0, team.bodies.simulator.collisions) == (True, 0)
+
+
+def test_the_operator_starts_pauses_and_brings_home(fleet):
+    starts = [(1, 1, 0), (1, 2, 1), (2, 1, -2)]
+    walls = room(10, 6, [(3, 0, 3.3, 4), (6, 2, 6.3, 6)])
+    team = fleet(starts, [(9, 5), (8, 1), (5, 3)], walls, fleet={"wait_for_start": True})
+
+    def moves():
+        return np.abs(team.bodies.velocities).max() > 1e-9
+
+    assert not team.run(5, moves)
+    team.central.change_mode(Mode.RUNNING)
+    assert team.run(90, lambda: max(team.pose(name)[0] for name in "abc") > 6.5)
+    team.central.change_mode(Mode.PAUSED)
+    team.run(0.5)
+    assert not team.run(5, moves)
+    team.central.change_mode(Mode.HOMING)
+    assert team.run(150, lambda: team.central.coordinator.mode is Mode.HOME)
+    team.run(2)
+    for name, start in zip("abc", starts, strict=True):
+        assert team.pose(name) == pytest.approx(start, abs=0.15)
+    assert team.bodies.simulator.collisions == 0
+
+
+def test_mapping_robots_come_home_through_the_map_that_they_built(tmp_path):
+    team = lab_fleet(tmp_path, 1, mapping=True)
+    team.run(20)
+    team.central.change_mode(Mode.HOMING)
+    assert team.run(90, lambda: team.central.coordinator.mode is Mode.HOME)
+    assert team.bodies.simulator.collisions == 0
+
+
+def test_the_lead_grows_with_slow_plans_and_shrinks_with_quick_ones(fleet):
+    team = fleet([(1, 3, 0)], [(9, 3)], topics={"scan": None})
+    handover, team.central.planning_seconds = team.central.coordinator.handover, 2.2
+    assert team.run(20, lambda: handover.lead == 5)
+    team.central.planning_seconds = 0.2
+    assert team.run(40, lambda: handover.lead == 2)
+    assert not team.run(10, lambda: handover.lead != 2)
+
+
+@pytest.mark.parametrize("mapping", [False, True])
+def test_a_short_fault_campaign(tmp_path, mapping):
+    campaign = Campaign(lab_fleet(tmp_path, 1000, mapping=mapping))
+    campaign.run(14)
+    assert campaign.violations == []
+    assert len(campaign.faults) >= len(FAULTS) - 2
+    assert campaign.driven > 10
+
+
+def test_the_campaign_notices_a_fleet_without_watchdogs(tmp_path):
+    campaign = Campaign(lab_fleet(tmp_path, 1000))
+    campaign.watch(4)
+    for robot in campaign.fleet.robots.values():
+        for process in ("watchdog", "follower"):
+            robot.processes[process].fail(math.inf, killed=True)
+    campaign.watch(10)
+    assert any("expired plan" in violation for violation in campaign.violations)

@@ -7,6 +7,8 @@
       <profiles>
         <profile ns="/" node="planner">
           <topics publish="ALLOW">
+            <topic>fleet/mode</topic>
+            <topic>emergency_stop</topic>
             <topic>plan</topic>
             <topic>tb1/controls</topic>
             <topic>tb2/controls</topic>
@@ -20,6 +22,9 @@
             <topic>/rosout</topic>
           </topics>
           <topics subscribe="ALLOW">
+            <topic>tb1/follower_state</topic>
+            <topic>tb2/follower_state</topic>
+            <topic>tb3/follower_state</topic>
             <topic>map</topic>
             <topic>team</topic>
             <topic>emergency_stop</topic>
@@ -27,6 +32,7 @@
           </topics>
           <services reply="ALLOW">
             <service>~/*</service>
+            <service>fleet/*</service>
           </services>
         </profile>
       </profiles>
@@ -42,6 +48,7 @@
             <topic>/rosout</topic>
           </topics>
           <topics subscribe="ALLOW">
+            <topic>fleet/mode</topic>
             <topic>attacked</topic>
             <topic>tb1/map_pose</topic>
             <topic>tb2/map_pose</topic>
@@ -117,6 +124,7 @@
       <profiles>
         <profile ns="/" node="tb1_follower">
           <topics publish="ALLOW">
+            <topic>tb1/follower_state</topic>
             <topic>tb1/cmd_vel</topic>
             <topic>tb1/map_pose</topic>
             <topic>tb1/tf</topic>
@@ -127,6 +135,7 @@
             <topic>/rosout</topic>
           </topics>
           <topics subscribe="ALLOW">
+            <topic>tb1/set_pose</topic>
             <topic>tb1/controls</topic>
             <topic>tb1/odom</topic>
             <topic>tb1/scan</topic>
@@ -147,6 +156,7 @@
       <profiles>
         <profile ns="/" node="tb2_follower">
           <topics publish="ALLOW">
+            <topic>tb2/follower_state</topic>
             <topic>tb2/cmd_vel</topic>
             <topic>tb2/map_pose</topic>
             <topic>tb2/tf</topic>
@@ -157,6 +167,7 @@
             <topic>/rosout</topic>
           </topics>
           <topics subscribe="ALLOW">
+            <topic>tb2/set_pose</topic>
             <topic>tb2/controls</topic>
             <topic>tb2/odom</topic>
             <topic>tb2/scan</topic>
@@ -177,6 +188,7 @@
       <profiles>
         <profile ns="/" node="tb3_follower">
           <topics publish="ALLOW">
+            <topic>tb3/follower_state</topic>
             <topic>tb3/cmd_vel</topic>
             <topic>tb3/map_pose</topic>
             <topic>tb3/tf</topic>
@@ -187,6 +199,7 @@
             <topic>/rosout</topic>
           </topics>
           <topics subscribe="ALLOW">
+            <topic>tb3/set_pose</topic>
             <topic>tb3/controls</topic>
             <topic>tb3/odom</topic>
             <topic>tb3/scan</topic>
@@ -203,15 +216,46 @@
         </profile>
       </profiles>
     </enclave>
+    <enclave path="/rain/watchdog">
+      <profiles>
+        <profile ns="/" node="watchdog">
+          <topics publish="ALLOW">
+            <topic>tb1/cmd_vel</topic>
+            <topic>tb2/cmd_vel</topic>
+            <topic>tb3/cmd_vel</topic>
+            <topic>/parameter_events</topic>
+            <topic>/rosout</topic>
+          </topics>
+          <topics subscribe="ALLOW">
+            <topic>tb1/cmd_vel</topic>
+            <topic>tb2/cmd_vel</topic>
+            <topic>tb3/cmd_vel</topic>
+          </topics>
+          <services reply="ALLOW">
+            <service>~/*</service>
+          </services>
+        </profile>
+      </profiles>
+    </enclave>
     <enclave path="/rain/operator">
       <profiles>
         <profile ns="/" node="operator">
           <topics publish="ALLOW">
+            <topic>*/set_pose</topic>
             <topic>emergency_stop</topic>
             <topic>/parameter_events</topic>
             <topic>/rosout</topic>
           </topics>
           <topics subscribe="ALLOW">
+            <topic>fleet/mode</topic>
+            <topic>*/follower_state</topic>
+            <topic>*/odom</topic>
+            <topic>*/scan</topic>
+            <topic>*/detections</topic>
+            <topic>*/tf</topic>
+            <topic>*/tf_static</topic>
+            <topic>/tf</topic>
+            <topic>/tf_static</topic>
             <topic>/diagnostics</topic>
             <topic>/parameter_events</topic>
             <topic>plan</topic>
@@ -219,8 +263,10 @@
           </topics>
           <services request="ALLOW">
             <service>planner/*</service>
+            <service>fleet/*</service>
           </services>
           <services reply="ALLOW">
+            <service>~/*</service>
             <service>_ros2cli_*</service>
           </services>
         </profile>

@@ -3,6 +3,7 @@
 #   rain up config/turtlebot4_mapping.yaml --fleet config/turtlebot4s.yaml --backend real
 # The lidar is turned by 90 degrees, which RAIN reads from each robot's tf_static.
 version: 1
+wait_for_start: true                # nothing moves until `rain fleet start`
 margin: 0.1                         # m that a robot may stray; plans leave that much room
 defaults:
   radius: 0.175                     # m

@@ -2,6 +2,7 @@
 #   rain up config/turtlebot_mapping.yaml --fleet config/turtlebots.yaml                 # simulated
 #   rain up config/turtlebot_mapping.yaml --fleet config/turtlebots.yaml --backend real
 version: 1
+wait_for_start: true                # nothing moves until `rain fleet start`
 margin: 0.1                         # m that a robot may stray; plans leave that much room
 defaults:                           # for every robot that does not say otherwise
   radius: 0.11                      # m, around the point between the wheels

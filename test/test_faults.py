@@ -1,5 +1,6 @@
 """Killed processes and a failing network, judged by what the MuJoCo robots truly do."""
 
+import math
 import signal
 import time
 from contextlib import ExitStack, contextmanager
@@ -13,11 +14,11 @@ pytest.importorskip("mujoco")
 
 from lab import verdicts
 from lab.hosts import UnavailableError, linked_hosts
-from lab.room import ACCELERATION, COMMAND_TIMEOUT, SPEED
+from lab.room import ACCELERATION, ROOMS, SPEED, STOP_SECONDS
 from lab.trial import Trial
 
 ROBOTS = "abc"
-STOPPING = COMMAND_TIMEOUT + SPEED / ACCELERATION + 0.3
+STOPPING = STOP_SECONDS + SPEED / ACCELERATION + 0.3
 
 
 class Watch:
@@ -96,6 +97,48 @@ def test_the_mission_outlives_each_killed_node(tmp_path):
 
         watch.check_safety()
         assert run.stderr.count("starting it again") == 3
+
+
+def test_an_operator_checks_starts_stops_and_recalls_the_fleet(tmp_path):
+    with Trial(tmp_path, 73) as trial:
+        trial.prepare("tracking", steps=10_000)
+        trial.fleet.write_text(trial.fleet.read_text() + "wait_for_start: true\n")
+        watch = Watch(trial, trial.robots("tracking"), trial.witness(ROBOTS))
+        run = trial.up()
+
+        def operate(*arguments, code=0):
+            ended = trial.operate(*arguments)
+            assert ended.process.returncode == code, ended.stdout + ended.stderr
+            return ended.stdout + ended.stderr
+
+        trial.until(lambda: "rain fleet start" in run.stderr and watch.heard["pose"])
+        assert operate("check", "--task", "tracking", "--timeout", 4).count(": OK") == 3
+        assert max(verdicts.distances(watch.truth["truth"]).values()) < 0.02
+        assert operate("start").startswith("running")
+        watch.driving()
+
+        hung = run.node("b_follower")
+        trial.until(lambda: watch.truth["truth"][-1].commands["b"][0])
+        hung.suspend()
+        when = time.time()
+        watch.standing(lambda: when, "b")
+        trial.until(lambda: "The b_follower process hangs" in run.stderr)
+        watch.driving("b")
+
+        assert "confirmed by a, b, c" in operate("stop")
+        stopped = time.time()
+        trial.end(run)
+        run = trial.up()
+        trial.until(lambda: "rain fleet release" in run.stderr)
+        assert "release it first" in operate("start", "--timeout", 60, code=1)
+        watch.standing(lambda: stopped)
+
+        assert "released" in operate("release")
+        assert operate("home").startswith("going home")
+        trial.until(lambda: operate("status").startswith("at home"))
+        for robot, place in watch.truth["truth"][-1].places.items():
+            assert math.dist(place, ROOMS["tracking"].starts[robot][:2]) < 0.25
+        watch.check_safety()
 
 
 def in_time(journal, since):

@@ -118,6 +118,10 @@ def test_a_running_mission_meets_changes(scenario_file, fleet_file, tmp_path):
         plan = lab.plan(lambda plan: plan.planner == "rtp")
         assert (plan.alpha, len(plan.bait), len(plan.worst_attack)) == (2, 2, 2)
 
+        ros.end(lab.planner)
+        lab.planner = ros.add(planner.make_node())
+        assert [lab.planner.get_parameter(key).value for key in ("alpha", "planner")] == [2, "rtp"]
+
         ros.end(lab.followers["b"])
         lab.plan(lambda plan: [robot.robot for robot in plan.robots] == ["a", "c"])
         assert "no pose: b" in ros.diagnose(lab.estimator).message

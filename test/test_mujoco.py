@@ -24,7 +24,7 @@ def test_the_robots_ramp_see_and_collide(ahead):
     robot, face = world.robots["a"], 2.5 if ahead == "wall" else 2 - room.RADIUS
     assert np.nanmedian(robot.scan()[178:183]) == pytest.approx(face - 1.05, abs=0.03)
     for tick in range(1, 41):
-        robot.order(5.0, 0.0)
+        robot.command = 5.0, 0.0
         world.advance(tick / 10)
         if tick == 10:
             ramped = room.SPEED - room.SPEED**2 / (2 * room.ACCELERATION)

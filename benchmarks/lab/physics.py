@@ -34,7 +34,8 @@ class Robot:
         self._motors = [world.model.actuator(f"{name}_{side}").id for side in ("left", "right")]
         self._wheels = _WHEEL * self._rng.normal(1, _WHEEL_ERROR, 2)
         self._ramped = np.zeros(2)
-        self._commanded = -math.inf, (0.0, 0.0)
+        self.command = 0.0, 0.0
+        """The last (v, w) that was given. As on a TurtleBot3, it never times out."""
         self.odometry = 0j, 0.0
 
     @property
@@ -46,15 +47,6 @@ class Robot:
     def twist(self) -> tuple[float, float]:
         """The true speed and turn rate."""
         return math.hypot(*self._joint.qvel[:2]), float(self._joint.qvel[5])
-
-    @property
-    def command(self) -> tuple[float, float]:
-        """The last (v, w) that was given, or zero once that has timed out."""
-        when, twist = self._commanded
-        return twist if self._world.data.time - when < room.COMMAND_TIMEOUT else (0.0, 0.0)
-
-    def order(self, v: float, w: float) -> None:
-        self._commanded = self._world.data.time, (v, w)
 
     def cycle(self) -> None:
         """Read the encoders and set the motors."""

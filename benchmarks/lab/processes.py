@@ -18,6 +18,7 @@ class Started:
         self._out, self._err = folder / "stdout", folder / "stderr"
         environment = {**os.environ, "ROS_DOMAIN_ID": str(domain), "ROS_LOG_DIR": str(folder)}
         environment |= {"TMPDIR": str(folder), "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
+        environment["XDG_STATE_HOME"] = str(folder.parent / "state")
         for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
             environment.pop(name, None)
         with self._out.open("w") as out, self._err.open("w") as err:

@@ -70,7 +70,7 @@ class Floor:
 
     def _on_command(self, robot: Robot, twist: Twist) -> None:
         self._world.advance(time.time() - self._started)
-        robot.order(twist.linear.x, twist.angular.z)
+        robot.command = twist.linear.x, twist.angular.z
         if any(robot.command):
             self._first_move = min(self._first_move, time.time())
 

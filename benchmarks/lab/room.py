@@ -6,7 +6,8 @@ from dataclasses import dataclass
 RADIUS = 0.17
 SPEED, TURN_RATE = 0.6, 2.5
 ACCELERATION, TURN_ACCELERATION = 1.5, 6.0
-COMMAND_TIMEOUT = 0.5
+STOP_SECONDS = 0.5
+"""The bases have no command timeout, so RAIN must tell them to stop within this time."""
 SCANNER_AHEAD = 0.05
 SENSOR_RANGE, CAMERA_FOV_DEG = 2.5, 120
 SCAN_NOISE, RANGE_NOISE, BEARING_NOISE_DEG = 0.01, 0.05, 2.0

@@ -1,9 +1,11 @@
 """A mission of the unchanged nodes on the MuJoCo robots."""
 
+import signal
 import sys
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +32,8 @@ class Trial(ExitStack):
         self.folder = folder
         self._domain = domain
         self._started: list[Started] = []
+        self._ended: list[Started] = []
+        self._commands = count()
         self.scenario, self.fleet = folder / "scenario.yaml", folder / "fleet.yaml"
 
     def prepare(self, task: str, **changes: Any) -> None:
@@ -44,6 +48,20 @@ class Trial(ExitStack):
     def up(self, *options: object, backend: str = "real", host: Sequence[str] = ()) -> Started:
         files = (self.scenario, "--fleet", self.fleet, "--backend", backend)
         return self._python(host, "rain_core", "up", *files, "--json", "--no-animation", *options)
+
+    def operate(self, *arguments: object) -> Started:
+        """Run `rain fleet` to its end."""
+        command = (sys.executable, "-m", "rain_core", "fleet", *arguments)
+        started = Started(command, self.folder / f"operator{next(self._commands)}", self._domain)
+        self.callback(started.kill)
+        started.wait()
+        return started
+
+    def end(self, started: Started) -> int:
+        """As Ctrl-C would; the exit code."""
+        self._ended.append(started)
+        started.process.send_signal(signal.SIGINT)
+        return started.wait()
 
     def robots(self, task: str, seed: int = 0, host: Sequence[str] = ()) -> Journal:
         journal = self._journal()
@@ -61,7 +79,7 @@ class Trial(ExitStack):
         """The wall time at which `condition` holds. It fails early if a process has ended."""
         deadline = time.monotonic() + timeout
         while not condition():
-            ended = any(started.process.poll() is not None for started in self._started)
+            ended = any(s.process.poll() is not None for s in {*self._started} - {*self._ended})
             if (ended or time.monotonic() > deadline) and not condition():
                 logs = "".join(started.stderr for started in self._started)
                 raise RuntimeError(f"{'a process ended' if ended else 'timed out'}:\n{logs}")

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from lab.journal import Journal
-from lab.room import COMMAND_TIMEOUT, Room
+from lab.room import STOP_SECONDS, Room
 from rain_core.maps.grid import Grid
 
 
@@ -45,7 +45,7 @@ def driven_without_plan(truth: Journal, heard: Journal) -> list[tuple[str, float
         for robot, command in sample.commands.items()
         if any(command)
         and not any(
-            leg.robot == robot and leg.stamp - 0.05 < sample.at < end_of(leg) + COMMAND_TIMEOUT
+            leg.robot == robot and leg.stamp - 0.05 < sample.at < end_of(leg) + STOP_SECONDS
             for leg in legs
         )
     ]

@@ -37,6 +37,8 @@ def test_the_manuals_commands_parse_and_its_missions_run(rain, tmp_path, line):
     name, *arguments = shlex.split(line)
     if name not in ("run", "plan", "init"):
         command = typer.main.get_command(app).commands[name]
+        if name == "fleet":
+            command = command.commands[arguments.pop(0)]
         assert command.make_context(name, arguments).params
         return
     shutil.copytree(ROOT / "examples", tmp_path / "examples")

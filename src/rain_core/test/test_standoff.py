@@ -17,7 +17,7 @@ def gaps(standoff, robot, target, steps=40):
         "alpha": 0,
         "standoff": standoff,
         "world": {"size": [20, 20]},
-        "robots": [{"name": "r", "start": robot}],
+        "robots": [{"name": "r", "pose": robot}],
         "targets": [{"name": "t", **target}],
         "target_model": {"q": 1e-6},
         "controls": {"linear": [0, 1], "angular": [0, 1, -1]},

@@ -25,7 +25,7 @@ from rain_ros.testing import bench
 
 MISSIONS: dict[str, tuple[str, dict[str, Any], str]] = {
     "tracking": ("demo", {"steps": 40}, "mean_rmse"),
-    "mapping": ("mapping-squares", {"steps": 25, "robots": 3}, "coverage"),
+    "mapping": ("mapping-squares", {"steps": 25, "robots": 3, "alpha": 1}, "coverage"),
     "surveillance": ("surveillance", {"steps": 40}, "mean_revisit_steps"),
 }
 """The scenario, the changes to it, and the metric to compare."""

@@ -62,6 +62,8 @@ def prepare(scenario: Scenario, options: Options, stack: ExitStack) -> Deploymen
     files = {"scenario": _write(folder / "scenario.yaml", dump_scenario(scenario))}
     if options.backend == "gazebo":
         options = gazebo_options(scenario, options, folder)
+    elif options.use_sim_time and options.fleet is not None:
+        note("With simulated time, the mission waits until another program publishes /clock.")
     if options.fleet is not None:
         scenario, fleet = _fitted(scenario, options.fleet, options.backend)
         files["fleet"] = _write(folder / "fleet.yaml", dump_yaml(fleet.model_dump(mode="json")))

@@ -229,6 +229,24 @@ def test_commands_are_stamped_with_simulated_time(lab):
         ros.until(lambda: clock.publish(tick) or (commands and seconds(commands[-1]) == 42), 10)
 
 
+def test_it_stops_when_simulated_time_stands_still(lab):
+    with lab(parameters={"use_sim_time": True}) as ros:
+        robot, clock = Robot(ros), ros.probe.create_publisher(Clock, "/clock", 1)
+        odometry = ros.probe.create_publisher(Odometry, "base/odom", topics.SENSOR)
+
+        def tick():
+            now = header(time.time_ns())
+            clock.publish(Clock(clock=now.stamp))
+            odometry.publish(Odometry(header=now))
+
+        robot.speaking, ticking = False, robot.node.every(0.03, tick)
+        ros.until(lambda: robot.node.now() and robot.stamp().stamp.sec)
+        robot.plan()
+        robot.drives()
+        ticking.cancel()
+        robot.stands()
+
+
 def test_lock_step_does_not_command_a_robot_that_somebody_else_plays():
     with bench(27) as ros:
         ros.add(follow("a"))

@@ -5,6 +5,7 @@ Gazebo's Python runs this file, and passes plain values to the other half over a
 """
 
 import multiprocessing
+import os
 import sys
 import threading
 from array import array
@@ -157,6 +158,8 @@ def relay(connection: Connection) -> None:
             publishers[index] = node.advertise(entry["gz_topic_name"], Twist)
         else:
             subscribe(index, entry["gz_topic_name"], *readers[entry["gz_type_name"]])
+    # Without its pacer, Gazebo would stay paused for ever.
+    threading.excepthook = lambda _: os._exit(1)
     threading.Thread(target=pacer.run, daemon=True).start()
     with suppress(EOFError, OSError):
         while True:

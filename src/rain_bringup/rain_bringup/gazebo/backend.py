@@ -1,5 +1,6 @@
 """What the backend `gazebo` adds to a mission on the clock."""
 
+import os
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -17,6 +18,7 @@ from rain_core.config.scenario import Scenario
 from rain_core.errors import InputError
 from rain_core.files.documents import dump_yaml
 from rain_core.fleet.schema import Fleet
+from rain_core.report.console import note
 from rain_core.tasks.base import Task
 from rain_ros import topics
 
@@ -30,6 +32,9 @@ def gazebo_options(scenario: Scenario, options: Options, folder: Path) -> Option
         raise InputError(
             f"rate: followers take rare odometry for stale; use {_SLOWEST} to 1 in Gazebo"
         )
+    if options.gui and not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
+        note("DISPLAY is not set, so Gazebo's window cannot open. The mission runs without it.")
+        options = replace(options, gui=False)
     path = options.fleet
     if path is None:
         path = folder / "gazebo_fleet.yaml"

@@ -9,6 +9,8 @@ from pathlib import Path
 
 from ament_index_python import get_packages_with_prefixes
 
+from rain_core.errors import RainError
+
 GET_GAZEBO = (
     "; the backend gazebo needs Gazebo. Run `make gazebo`, or install ros-jazzy-ros-gz and source "
     "ROS (see docs/gazebo.md)"
@@ -28,8 +30,11 @@ class Installation:
 
 def find_gazebo() -> Installation:
     """What the sourced ROS has, and for the rest what scripts/set_up_gazebo.py has installed."""
-    prefix = Path(os.environ.get("RAIN_GAZEBO") or Path(sys.prefix, "gazebo/current")).resolve()
+    given = os.environ.get("RAIN_GAZEBO")
+    prefix = Path(given or Path(sys.prefix, "gazebo/current")).resolve()
     variables = prefix / "environment.json"
+    if given and not variables.exists():
+        raise RainError(f"RAIN_GAZEBO: {given} is not an installation that RAIN made{GET_GAZEBO}")
     has_bridge = "ros_gz_bridge" in get_packages_with_prefixes()
     if not variables.exists() or (has_bridge and shutil.which("gz")):
         return Installation()

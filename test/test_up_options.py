@@ -1,0 +1,31 @@
+"""The options that `rain up` shares with ROS's launch files."""
+
+import pytest
+
+pytest.importorskip("rclpy")
+
+from rain_msgs.msg import TeamPlan
+
+from rain_ros.testing import bench
+
+
+def test_a_namespace_and_a_parameter_file_reach_the_nodes(rain_up, scenario_file, tmp_path):
+    parameters = tmp_path / "parameters.yaml"
+    parameters.write_text("planner: {ros__parameters: {alpha: 2}}")
+    options = ("--namespace", "lab/team", "--params-file", parameters, "--rate", 1)
+    with bench(65) as ros:
+        plans = ros.collect(TeamPlan, "/lab/team/plan")
+        started = rain_up(scenario_file("surveillance", steps=3), *options, domain=65)
+        ros.until(lambda: plans or started.process.poll() is not None, 300)
+    assert started.wait() == 0, started.stderr
+    assert plans[0].alpha == 2
+
+
+@pytest.mark.parametrize(
+    ("option", "value", "message"),
+    [("--namespace", "my team", "namespace: "), ("--params-file", "absent.yaml", "absent.yaml")],
+)
+def test_mistakes_are_named(option, value, message, rain_up):
+    started = rain_up("demo", option, value, domain=65)
+    assert started.wait() == 2
+    assert message in started.stderr

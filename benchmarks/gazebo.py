@@ -29,7 +29,7 @@ MISSIONS: dict[str, tuple[str, dict[str, Any], str]] = {
     "surveillance": ("surveillance", {"steps": 40}, "mean_revisit_steps"),
 }
 """The scenario, the changes to it, and the metric to compare."""
-COUNTED = ("ticks off the path", "ticks before an obstacle", "missed deadlines", "recalls")
+COUNTED = ("path error above margin", "obstacle ahead", "missed deadlines", "recalls")
 COLUMNS = ("collisions", "max path error", *COUNTED, "real-time factor", "load")
 
 

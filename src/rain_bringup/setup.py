@@ -29,7 +29,12 @@ setup(
         "console_scripts": [
             "recorder = rain_bringup.recorder:main",
             "markers = rain_bringup.markers:main",
-        ]
+        ],
+        "rain.commands": [
+            "up = rain_bringup.up:up",
+            "fleet = rain_bringup.operating.commands:command",
+            "check = rain_bringup.operating.check:check",
+        ],
     },
     extras_require={"test": ["pytest"]},
     zip_safe=False,

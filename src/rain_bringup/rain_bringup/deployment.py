@@ -12,9 +12,10 @@ from ament_index_python import PackageNotFoundError, get_package_prefix
 from rain_bringup.gazebo.backend import gazebo_options, on_own_clock, write_world
 from rain_bringup.gazebo.fleet import gazebo_fleet
 from rain_bringup.isolation import Place, claim_place
-from rain_bringup.nodes import BACKENDS, Options, Process, node_list
+from rain_bringup.nodes import BACKENDS, Options, Process, node_list, watchdogs
 from rain_bringup.parameters import read_parameters, write_parameters
 from rain_bringup.rviz import rviz_process
+from rain_bringup.supervision import operator_notes, stop_folder, supervised
 from rain_core.config.loading import dump_scenario
 from rain_core.config.scenario import Scenario
 from rain_core.errors import InputError, RainError
@@ -64,6 +65,7 @@ def prepare(scenario: Scenario, options: Options, stack: ExitStack) -> Deploymen
         options = gazebo_options(scenario, options, folder)
     elif options.use_sim_time and options.fleet is not None:
         note("With simulated time, the mission waits until another program publishes /clock.")
+    fleet = None
     if options.fleet is not None:
         scenario, fleet = _fitted(scenario, options.fleet, options.backend)
         files["fleet"] = _write(folder / "fleet.yaml", dump_yaml(fleet.model_dump(mode="json")))
@@ -73,10 +75,12 @@ def prepare(scenario: Scenario, options: Options, stack: ExitStack) -> Deploymen
     mission = Mission(scenario)
     processes = node_list(scenario, options, files)
     names = {process.name for process in processes}
+    if fleet is not None:
+        processes = watchdogs(processes, fleet, options) + processes
     if options.rviz:
-        rviz = rviz_process(mission.task.site, folder)
+        rviz = rviz_process(mission.task.site, folder, own_tf=options.backend != "real")
         processes.append(replace(rviz, parameters={"use_sim_time": options.use_sim_time}))
-    if options.backend == "gazebo":
+    if fleet is not None and options.backend == "gazebo":
         write_world(mission.task, fleet, options.rate, folder, options.models)
         processes = list(map(on_own_clock, processes))
     for process in processes:
@@ -86,6 +90,11 @@ def prepare(scenario: Scenario, options: Options, stack: ExitStack) -> Deploymen
     )
     place = claim_place(options, names, stack)
     _prepare_results(options, names)
+    notes: list[str] = []
+    if fleet is not None:
+        stops = stop_folder(fleet, options, place, folder)
+        processes = supervised(processes, folder, stops, stack)
+        notes += operator_notes(processes, fleet, place, stops)
     deployment = Deployment(processes, place, options.log_level, folder)
     for process in processes:
         write_parameters(deployment.parameter_file(process), process, sections)
@@ -93,10 +102,14 @@ def prepare(scenario: Scenario, options: Options, stack: ExitStack) -> Deploymen
         # Once here, or every node would compile the same kernels at the same time.
         note("Loading the kernels. The first time, compiling them takes a minute or two.")
         mission.planner.warm_up()
+        if fleet is not None and "planner" in names:
+            mission.planner.warm_up_fleet()
     reach = (
         "on this computer only" if "ROS_STATIC_PEERS" in place.environment else "discovery as set"
     )
     note(f"ROS_DOMAIN_ID={place.domain}, namespace {place.namespace or '/'}, {reach}.")
+    for text in notes:
+        note(text)
     return deployment
 
 
@@ -119,7 +132,7 @@ def _fitted(scenario: Scenario, path: Path, backend: str) -> tuple[Scenario, Fle
     fleet = read_fleet(path)
     scenario, notes = fit_scenario(scenario, fleet, f"the scenario with {path}")
     if backend == "sim":
-        fleet = simulated(fleet, scans=scenario.task == "mapping")
+        fleet = simulated(fleet, scans=scenario.traits.sensor_topic == "scan")
     elif backend == "gazebo":
         fleet = gazebo_fleet(fleet, scenario)
     for text in [*notes, *outrun_sensors(scenario)]:

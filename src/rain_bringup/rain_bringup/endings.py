@@ -18,7 +18,7 @@ class Verdict(NamedTuple):
     message: str = ""
 
 
-class Referee:
+class RestartPolicy:
     """Restarts are no cure for bad input, or for a node that keeps dying."""
 
     def __init__(self) -> None:
@@ -36,3 +36,6 @@ class Referee:
         if process.ending is Ending.RESTARTS and code != _BAD_INPUT and len(deaths) < _MAX_RESTARTS:
             return Verdict("restart", f"{news}; starting it again.")
         return Verdict("fail", f"{news}; stopping the mission.")
+
+
+Referee = RestartPolicy  # Its name in the first release.

@@ -19,7 +19,7 @@ from launch_ros.actions import Node
 
 from launch import Action, LaunchContext
 from rain_bringup.deployment import Deployment, prepare
-from rain_bringup.endings import Referee
+from rain_bringup.endings import RestartPolicy
 from rain_bringup.nodes import BACKENDS, Options, Process
 from rain_core.config.loading import read_scenario
 from rain_core.errors import InputError, RainError
@@ -65,8 +65,8 @@ def start_mission(context: LaunchContext) -> list[Action]:
     stack = ExitStack()
     atexit.register(stack.close)
     deployment = prepare(read_scenario(given["scenario"], overrides), _options(given), stack)
-    referee = Referee()
-    return [_action(deployment, referee, process) for process in deployment.processes]
+    policy = RestartPolicy()
+    return [_action(deployment, policy, process) for process in deployment.processes]
 
 
 def _options(given: dict[str, str]) -> Options:
@@ -89,12 +89,12 @@ def _options(given: dict[str, str]) -> Options:
     return Options(nodes=nodes, rate=rate, namespace=given["namespace"], **values)
 
 
-def _action(deployment: Deployment, referee: Referee, process: Process) -> Action:
+def _action(deployment: Deployment, policy: RestartPolicy, process: Process) -> Action:
     common = {
         "prefix": " ".join(deployment.prefix) or None,
         "env": deployment.environment(process),
         "output": "screen",
-        "on_exit": partial(_on_exit, deployment, referee, process),
+        "on_exit": partial(_on_exit, deployment, policy, process),
         "sigterm_timeout": _SECONDS_FOR_PICTURES if process.concludes else "5",
     }
     if process.package is None:
@@ -112,13 +112,17 @@ def _action(deployment: Deployment, referee: Referee, process: Process) -> Actio
 
 
 def _on_exit(
-    deployment: Deployment, referee: Referee, process: Process, event: Any, context: LaunchContext
+    deployment: Deployment,
+    policy: RestartPolicy,
+    process: Process,
+    event: Any,
+    context: LaunchContext,
 ) -> list[Action]:
     if context.is_shutdown:
         return []
-    action, message = referee.judge(process, event.returncode)
+    action, message = policy.judge(process, event.returncode)
     if action == "restart":
-        return [LogInfo(msg=message), _action(deployment, referee, process)]
+        return [LogInfo(msg=message), _action(deployment, policy, process)]
     if action == "fail":
         return [OpaqueFunction(function=partial(_fail, message))]
     return [Shutdown(reason="the mission has ended")] if action == "finish" else []

@@ -9,9 +9,10 @@ from typing import Any
 from rain_bringup.gazebo.installation import GET_GAZEBO, find_gazebo
 from rain_core.config.scenario import Scenario
 from rain_core.errors import InputError
+from rain_core.fleet.schema import Fleet
 
 BACKENDS = ("sim", "gazebo", "real")
-FOLLOWERS = "followers"
+FOLLOWERS, WATCHDOG = "followers", "watchdog"
 WORLD_FILE, BRIDGE_FILE = "world.sdf", "bridge.yaml"
 """Gazebo's files, which lie beside the scenario's."""
 
@@ -78,7 +79,7 @@ def node_list(scenario: Scenario, options: Options, files: dict[str, str]) -> li
     on_clock = "fleet" in files
     ending = Ending.RESTARTS if on_clock else Ending.FAILS
     shared: dict[str, Any] = {**files, "use_sim_time": options.use_sim_time}
-    estimator = "occupancy_estimator" if scenario.task == "mapping" else "target_estimator"
+    estimator = "occupancy_estimator" if scenario.traits.builds_map else "target_estimator"
     results = {
         "out": str(options.out.absolute()) if options.out else "",
         "overwrite": True,  # The folder is checked before the start, and a restart writes again.
@@ -89,8 +90,8 @@ def node_list(scenario: Scenario, options: Options, files: dict[str, str]) -> li
     # Lock step needs no follower to fail alone, and DDS on localhost finds only 32 processes.
     names = scenario.robot_names
     teams = {f"{name}_follower": (name,) for name in names} if on_clock else {FOLLOWERS: names}
-    # Followers also time their senses on the wall clock, against which Gazebo may stall.
-    patience = {"pose_timeout": 3.0, "scan_timeout": 10.0} if options.backend == "gazebo" else {}
+    # Followers also time their sensors on the wall clock, against which Gazebo may stall.
+    timeouts = {"pose_timeout": 3.0, "scan_timeout": 10.0} if options.backend == "gazebo" else {}
     simulator = Process("simulator", "rain_attack_sim", "simulator", (), shared | rate)
     bag = {"record": str(options.out.absolute() / "bag")} if options.record and options.out else {}
     everything = [
@@ -103,11 +104,21 @@ def node_list(scenario: Scenario, options: Options, files: dict[str, str]) -> li
         Process("markers", "rain_bringup", "markers", (), shared, ending),
         *(_gazebo(options, shared) if options.backend == "gazebo" else [simulator]),
         *(
-            Process(n, "rain_planner", "follower", team, shared | patience, ending)
+            Process(n, "rain_planner", "follower", team, shared | timeouts, ending)
             for n, team in teams.items()
         ),
     ]
     return _chosen(everything, options)
+
+
+def watchdogs(processes: list[Process], fleet: Fleet, options: Options) -> list[Process]:
+    """One process that guards the bases of the followers among `processes`, if there are any."""
+    guarded = [fleet.members[p.arguments[0]] for p in processes if p.executable == "follower"]
+    bases = tuple(f"{robot.topic('cmd_vel')}:{robot.cmd_vel_type}" for robot in guarded)
+    clock = {"use_sim_time": options.use_sim_time}
+    return [Process(WATCHDOG, "rain_planner", WATCHDOG, bases, clock, Ending.RESTARTS)] * bool(
+        bases
+    )
 
 
 def _gazebo(options: Options, shared: dict[str, Any]) -> list[Process]:

@@ -28,7 +28,10 @@ PARAMETERS = {
     "follower": ("rate", "gain", "require_scan", "pose_timeout", "scan_timeout"),
 }
 """What each kind of node declares. ROS would pass over any other name in silence."""
-COMMON = ("fleet", "checkpoints", "use_sim_time", "start_type_description_service")
+COMMON = (
+    *("fleet", "checkpoints", "runtime", "stops"),
+    *("use_sim_time", "start_type_description_service"),
+)
 _KEY = "ros__parameters"
 
 Sections = list[tuple[str, dict[str, Any]]]

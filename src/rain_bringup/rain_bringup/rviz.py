@@ -12,8 +12,11 @@ from rain_core.tasks.site import Site
 _VIEW_PIXELS = 750
 
 
-def rviz_process(site: Site, folder: Path) -> Process:
-    """Writes the layout into `folder`. Closing the window leaves the mission running."""
+def rviz_process(site: Site, folder: Path, *, own_tf: bool = False) -> Process:
+    """Writes the layout into `folder`. Closing the window leaves the mission running.
+
+    With `own_tf` it reads tf in the team's namespace, where a simulation keeps it.
+    """
     shipped = get_package_share_path("rain_bringup") / "config/rain.rviz"
     layout, arena = yaml.safe_load(shipped.read_text("utf-8")), site.terrain
     x, y = from_local(arena, arena.width / 2, arena.height / 2)
@@ -21,4 +24,5 @@ def rviz_process(site: Site, folder: Path) -> Process:
     layout["Visualization Manager"]["Views"]["Current"] |= view
     path = folder / shipped.name
     path.write_text(yaml.safe_dump(layout), "utf-8")
-    return Process("rviz", "rviz2", "rviz2", ("-d", str(path)), ending=Ending.IGNORED)
+    remaps = ("--ros-args", "-r", "/tf:=tf", "-r", "/tf_static:=tf_static", "--") * own_tf
+    return Process("rviz", "rviz2", "rviz2", ("-d", str(path), *remaps), ending=Ending.IGNORED)

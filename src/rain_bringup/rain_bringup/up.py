@@ -7,7 +7,7 @@ from contextlib import ExitStack, redirect_stdout, suppress
 from pathlib import Path
 
 from rain_bringup.deployment import Deployment, find_executable, prepare
-from rain_bringup.endings import Referee
+from rain_bringup.endings import RestartPolicy
 from rain_bringup.nodes import Options, Process
 from rain_core.cli.stopping import StopRequest, stop_on_signal
 from rain_core.config.scenario import Scenario
@@ -77,12 +77,12 @@ def _start(deployment: Deployment, process: Process) -> subprocess.Popen[bytes]:
 
 
 def _supervise(deployment: Deployment, running: _Running, stop: StopRequest) -> int:
-    referee = Referee()
+    policy = RestartPolicy()
     while running and not stop.exit_code:
         time.sleep(_POLL_SECONDS)
         for child in [child for child in running if child.poll() is not None]:
             process = running.pop(child)
-            action, message = referee.judge(process, child.returncode)
+            action, message = policy.judge(process, child.returncode)
             if message:
                 note(message)
             if action == "restart":

@@ -14,7 +14,7 @@ pytest.importorskip("rclpy")
 from rain_attack_sim import attacker, simulator
 from rain_bringup import markers, recorder
 from rain_bringup.deployment import prepare
-from rain_bringup.endings import Referee
+from rain_bringup.endings import RestartPolicy
 from rain_bringup.isolation import claim_place
 from rain_bringup.nodes import Ending, Options, Process, node_list
 from rain_bringup.parameters import COMMON, PARAMETERS, read_parameters, write_parameters
@@ -146,9 +146,9 @@ def test_the_listed_parameters_are_those_that_the_nodes_declare():
 
 
 def test_restarts_end_somewhere():
-    node, referee = Process("planner", "p", "planner", ending=Ending.RESTARTS), Referee()
-    assert Referee().judge(node, 2).action == "fail"
-    assert [referee.judge(node, -9).action for _ in range(6)] == ["restart"] * 5 + ["fail"]
+    node, policy = Process("planner", "p", "planner", ending=Ending.RESTARTS), RestartPolicy()
+    assert RestartPolicy().judge(node, 2).action == "fail"
+    assert [policy.judge(node, -9).action for _ in range(6)] == ["restart"] * 5 + ["fail"]
 
 
 def test_the_turtlebot_example_needs_no_scaling():

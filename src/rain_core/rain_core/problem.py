@@ -11,7 +11,7 @@ from rain_core.arrays import Bools, Floats
 from rain_core.models.collision import TRAFFIC_SAMPLES, Traffic
 from rain_core.models.motion import rollout
 from rain_core.models.robot import Robot
-from rain_core.models.standoff import target_traffic
+from rain_core.models.standoff import Standoff
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,24 +112,28 @@ class Problem(ABC):
         """Staying put, which `traffic` keeps possible for every robot."""
         return self.trajectory(robot, np.zeros((self.situation.horizon, 2)))
 
-    def traffic(self, robot: int, avoid: Plans, *, cornered: bool = False) -> Traffic:
+    def traffic(self, robot: int, avoid: Plans, retreat: Floats | None = None) -> Traffic:
         """The robots and the targets to stay away from.
 
-        A robot that is `cornered` has found no way to keep its standoff, and need only come no
-        closer to a target than by standing still.
+        With the controls of a `retreat`, the robot need be no further from targets than by those.
         """
-        now, robots = self.situation, self._other_robots(robot, avoid)
-        if not (now.standoff and len(now.targets)):
+        robots = self._other_robots(robot, avoid)
+        if (standoff := self.standoff(robot)) is None:
             return robots
-        start, times = now.poses[robot], (now.dt, now.horizon)
-        targets = target_traffic(
-            now.robots[robot], start, now.targets, now.standoff, *times, cornered=cornered
-        )
+        targets = standoff.traffic(retreat)
         return Traffic(
             np.concatenate([robots.positions, targets.positions]),
             np.append(robots.distances, targets.distances),
             max(robots.closing, targets.closing),
         )
+
+    def standoff(self, robot: int) -> Standoff | None:
+        """None if there is no distance to keep."""
+        now = self.situation
+        if not (now.standoff and len(now.targets)):
+            return None
+        start, times = now.poses[robot], (now.dt, now.horizon)
+        return Standoff(now.robots[robot], start, now.targets, now.standoff, *times)
 
     def _other_robots(self, robot: int, avoid: Plans) -> Traffic:
         """Those without a plan yet are taken to stand still."""

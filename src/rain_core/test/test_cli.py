@@ -162,8 +162,12 @@ def test_plan_adds_bounds_on_request(rain, tiny):
     assert "curvature" in rain("plan", tiny, "--bounds").out.lower()
 
 
-def test_up_hands_its_options_to_the_ros_package(rain, tiny, monkeypatch):
-    calls = []
+def test_up_hands_its_options_to_the_ros_package(rain, tiny, monkeypatch, tmp_path):
+    calls, package = [], tmp_path / "site/bringup-1.dist-info"
+    package.mkdir(parents=True)
+    (package / "METADATA").write_text("Name: bringup\n")
+    (package / "entry_points.txt").write_text("[rain.commands]\nup = rain_bringup.up:up\n")
+    monkeypatch.syspath_prepend(package.parent)
 
     def up(scenario, **options):
         calls.append((scenario.alpha, options))

@@ -55,7 +55,7 @@ class Adapter:
                 node.publisher(Detections, member.topic("detections"), topics.SENSOR)
                 for member in self._members
             ]
-            self._targets = Targets(node, world) if node.scenario.task == "tracking" else None
+            self._targets = Targets(node, world) if node.task.targets_move else None
         self._drivers = [
             Driver(node, member, partial(self._look, index))
             for index, member in enumerate(self._members)
@@ -72,7 +72,7 @@ class Adapter:
             base = f"{member.name}/base_link"
             for lidar in lidars(member, LIDAR_HEIGHT if has_wheels(robot) else 0.0):
                 mounts[base, lidar.frame] = lidar.mount
-            if self._node.scenario.task != "mapping":
+            if self._node.task.sensor_topic == "detections":
                 mount = Transform.from_pose(member.mount("detections"))
                 mounts[base, sensor_frame(member.name)] = mount
         return mounts

@@ -7,7 +7,6 @@ from typing import Any
 
 from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
-from rain_core.fleet.bodies import COMMAND_TIMEOUT
 from rclpy.duration import Duration
 from std_msgs.msg import Header
 
@@ -19,6 +18,7 @@ from rain_core.fleet.control import limited
 from rain_core.fleet.frames import Pose, relative
 from rain_core.fleet.schedule import STOP
 from rain_core.fleet.schema import Member
+from rain_core.fleet.simulation import COMMAND_TIMEOUT
 from rain_ros import topics
 from rain_ros.driving import COMMAND_TYPES, control_from, twist_message
 from rain_ros.geometry import header, nanoseconds, pose_from, seconds

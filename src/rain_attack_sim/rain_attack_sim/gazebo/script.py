@@ -38,7 +38,7 @@ class Script:
 def moving_targets(task: Task) -> dict[str, complex]:
     """Where each target that moves first appears. Landmarks do not move."""
     scenario = task.scenario
-    if scenario.task != "tracking":
+    if not scenario.traits.targets_move:
         return {}
     script = Script(task)
     first: dict[str, complex] = {}

@@ -27,7 +27,7 @@ def generate_fleet(scenario: Scenario) -> Fleet:
     grid = read_world_map(scenario)
     site = Site(scenario, grid)
     fastest = max(robot.top_speed for robot in site.robots)
-    lag = _MAPPING_LAG_SECONDS if scenario.task == "mapping" else _LAG_SECONDS
+    lag = _MAPPING_LAG_SECONDS if scenario.traits.builds_map else _LAG_SECONDS
     margin = round(min(max(lag * fastest, _LEAST_MARGIN), _MOST_MARGIN), 3)
     radii = [max(robot.radius, _LEAST_RADIUS) for robot in site.robots]
     try:
@@ -44,7 +44,11 @@ def generate_fleet(scenario: Scenario) -> Fleet:
             "cmd_vel_type": "Twist",
             "limits": _limits("linear", robot.controls[:, 0].tolist(), scenario.dt, margin)
             | _limits("angular", robot.controls[:, 1].tolist(), scenario.dt, _HEADING_ERROR),
-            "topics": {"scan": "scan" if scenario.task == "mapping" or has_wheels(robot) else None},
+            "topics": {
+                "scan": "scan"
+                if scenario.traits.sensor_topic == "scan" or has_wheels(robot)
+                else None
+            },
         }
         for robot, start, radius in zip(site.robots, starts, radii, strict=True)
     ]
@@ -62,7 +66,7 @@ def gazebo_fleet(fleet: Fleet, fitted: Scenario) -> Fleet:
         if has_wheels(robot):
             own = given.topic("localisation").lstrip("/")
             changes["localisation"] = own or f"{member.name}/localisation"
-        elif fitted.task != "mapping":
+        elif fitted.traits.sensor_topic != "scan":
             changes["scan"], scanners = None, []
         topics = member.topics.model_copy(update=changes)
         members.append(member.model_copy(update={"topics": topics, "scanners": scanners}))

@@ -83,7 +83,7 @@ def world_sdf(
 
 
 def _body(site: Site, robot: Robot, member: Member, wall_height: float) -> dict[str, Any]:
-    scanning, wheeled = site.scenario.task == "mapping", has_wheels(robot)
+    scanning, wheeled = site.scenario.traits.sensor_topic == "scan", has_wheels(robot)
     if scanning and robot.sensor.beams < 2:
         raise site.scenario.mistake("sensor.beams", "Gazebo's lidar needs at least 2")
     meets_walls = scanning or site.terrain_for(robot).has_walls

@@ -1,6 +1,5 @@
 """The commands that plan, run and draw one mission."""
 
-import importlib
 import json
 import math
 import sys
@@ -13,7 +12,7 @@ import typer
 
 from rain_core.cli import options
 from rain_core.cli.stopping import stop_on_signal
-from rain_core.errors import InputError, RainError
+from rain_core.errors import InputError
 
 if TYPE_CHECKING:
     from rain_core.config.scenario import Scenario
@@ -107,14 +106,7 @@ def up(
     """Run a mission as ROS 2 nodes."""
     if rate is not None and not 0 < rate < math.inf:
         raise InputError(f"--rate: {rate} is not a speed; use a number above 0, 1 for real time")
-    try:
-        bringup = importlib.import_module("rain_bringup.up")
-    except ImportError as error:
-        raise RainError(
-            f"rain up needs ROS 2 and RAIN's nodes ({error}). In a checkout, run `make setup` and "
-            "use .venv/bin/rain; or source your workspace; or use `rain run`, which needs no ROS."
-        ) from error
-    code = bringup.up(
+    code = options.ros_command("up", "rain up")(
         scenario,
         out=out,
         overwrite=overwrite,

@@ -1,45 +1,69 @@
 """The distance that a robot keeps from the predicted places of targets."""
 
 import math
+from collections.abc import Callable
+from itertools import product
 
 import numpy as np
 
 from rain_core.arrays import Floats
 from rain_core.models.collision import TRAFFIC_SAMPLES, Traffic
+from rain_core.models.motion import rollout
 from rain_core.models.robot import Robot
 
 _AWAY = 1e9
 """In m: where a limit is put for the steps in which it does not hold."""
+_MOST_TURNING_STEPS = 12
+_ROUNDING = 1e-6
 
 
-def target_traffic(
-    robot: Robot,
-    start: Floats,
-    targets: Floats,
-    standoff: float,
-    dt: float,
-    horizon: int,
-    *,
-    cornered: bool,
-) -> Traffic:
-    """`targets` are rows of (x, y, vx, vy). A robot that is too close gets the time to back off."""
-    level = math.sqrt(max(standoff**2 - robot.sensor.height**2, 0.0))
-    stride = robot.top_speed * dt
-    # Between two samples a robot can pass a little closer than at either.
-    wanted = math.hypot(level, stride / TRAFFIC_SAMPLES / 2) if level else 0.0
-    times = (
-        dt * (np.arange(horizon * TRAFFIC_SAMPLES) + 1).reshape(horizon, -1, 1) / TRAFFIC_SAMPLES
-    )
-    paths = targets[:, None, None, :2] + times * targets[:, None, None, 2:]
-    gaps = np.linalg.norm(paths - start[:2], axis=-1).min(axis=2)
-    near = (gaps < wanted + stride * (np.arange(horizon) + 1)).any(axis=1) & (wanted > 0)
-    paths, gaps = paths[near], gaps[near]
-    turning = math.pi / max(np.abs(robot.controls[:, 1]).max() * dt, 0.1)
-    grace = horizon if cornered else min(math.ceil(turning + wanted / max(stride, 1e-6)), horizon)
-    close = gaps[:, : horizon if cornered else 1].min(axis=1) < wanted
-    at_first = np.where(close, np.minimum(gaps[:, :grace].min(axis=1) - 1e-6, wanted), wanted)
-    later = paths[close].copy()
-    later[:, :grace] = _AWAY
-    distances = np.append(at_first, np.full(len(later), wanted)).clip(0)
-    closing = stride + dt * np.linalg.norm(targets[:, 2:], axis=1).max()
-    return Traffic(np.concatenate([paths, later]), distances, float(closing))
+class Standoff:
+    """For one robot and one plan. `targets` are rows of (x, y, vx, vy)."""
+
+    def __init__(
+        self, robot: Robot, start: Floats, targets: Floats, distance: float, dt: float, horizon: int
+    ) -> None:
+        self._robot, self._start, self._dt, self._horizon = robot, start, dt, horizon
+        level = math.sqrt(max(distance**2 - robot.sensor.height**2, 0.0))
+        stride = robot.top_speed * dt
+        # Between two samples a robot can pass a little closer than at either.
+        self._wanted = math.hypot(level, stride / TRAFFIC_SAMPLES / 2) if level else 0.0
+        samples = np.arange(horizon * TRAFFIC_SAMPLES).reshape(horizon, -1, 1) + 1
+        paths = (
+            targets[:, None, None, :2] + dt * samples / TRAFFIC_SAMPLES * targets[:, None, None, 2:]
+        )
+        gaps = np.linalg.norm(paths - start[:2], axis=-1).min(axis=2)
+        near = (gaps < self._wanted + stride * (np.arange(horizon) + 1)).any(axis=1) & (level > 0)
+        self._paths = paths[near]
+        self._closing = stride + dt * float(np.linalg.norm(targets[:, 2:], axis=1).max())
+
+    def retreat(self, drivable: Callable[[Floats], bool]) -> Floats:
+        """The controls that intrude least, of those that hold one control and then go straight."""
+        controls, horizon = self._robot.controls.tolist(), self._horizon
+        straight = min(controls, key=lambda control: (-control[0], abs(control[1])))
+        choices = [np.zeros((horizon, 2))]
+        for first, steps in product(controls, range(1, min(horizon, _MOST_TURNING_STEPS) + 1)):
+            choices.append(np.zeros((horizon, 2)))
+            choices[-1][:steps], choices[-1][steps : steps + self._steps_across()] = first, straight
+        choices.sort(key=lambda choice: ((self._wanted - self._gaps(choice)).clip(0) ** 2).sum())
+        return next(filter(drivable, choices))
+
+    def traffic(self, retreat: Floats | None = None) -> Traffic:
+        """With a retreat, the robot must gain its distance as quickly as by that."""
+        if retreat is None:
+            return Traffic(self._paths, np.full(len(self._paths), self._wanted), self._closing)
+        least_ahead = np.minimum.accumulate(self._gaps(retreat)[:, ::-1], axis=1)[:, ::-1]
+        limits = np.minimum(least_ahead - _ROUNDING, self._wanted).clip(0)
+        targets, steps = np.nonzero(np.diff(limits, axis=1, prepend=0.0) > 0)
+        paths = self._paths[targets]
+        paths[np.arange(self._horizon) < steps[:, None]] = _AWAY
+        return Traffic(paths, limits[targets, steps], self._closing)
+
+    def _steps_across(self) -> int:
+        return math.ceil(2 * self._wanted / max(self._robot.top_speed * self._dt, _ROUNDING))
+
+    def _gaps(self, controls: Floats) -> Floats:
+        """The least in each step, by target."""
+        places = rollout(self._start, controls, self._dt, TRAFFIC_SAMPLES)[:, :2]
+        gaps: Floats = np.linalg.norm(self._paths - places.reshape(self._horizon, -1, 2), axis=-1)
+        return gaps.min(axis=2)

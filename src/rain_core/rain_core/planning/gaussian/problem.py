@@ -10,8 +10,9 @@ import numpy as np
 
 from rain_core.arrays import Bools, Floats, Ints
 from rain_core.maps.terrain import Terrain
-from rain_core.models.collision import Traffic
+from rain_core.models.collision import Traffic, arc_is_free, keeps_distance
 from rain_core.models.sensing import View, view_of
+from rain_core.models.standoff import Standoff
 from rain_core.planning.gaussian.arvi import arvi, make_mover
 from rain_core.planning.gaussian.channels import Channels, make_channels
 from rain_core.planning.gaussian.forecast import Forecast, Routes, follow, rows_in_reach
@@ -114,14 +115,31 @@ class GaussianProblem(Problem):
         everyone = np.ones((1, self.size), bool)
         search = self.search(robot, teammates, avoid, everyone, np.ones(1))
         controls, gain = arvi(search, self._budget, guide, self.situation.deadline)
-        if controls is None and self.situation.standoff:
-            search = search._replace(traffic=self.traffic(robot, avoid, cornered=True))
-            controls = arvi(search, self._budget, guide, self.situation.deadline)[0]
+        if controls is None and (standoff := self.standoff(robot)):
+            return self._back_off(robot, search, standoff, avoid)
         if gain == 0.0 and len(self._blind):
             controls, _ = arvi(
                 self._wander(robot, avoid), self._budget, guide, self.situation.deadline
             )
         return self.standstill(robot) if controls is None else self.trajectory(robot, controls)
+
+    def _back_off(self, robot: int, search: Search, standoff: Standoff, avoid: Plans) -> Trajectory:
+        """For a robot that cannot keep the standoff. A grace period would only put that off."""
+        others, now = self._other_robots(robot, avoid), self.situation
+        terrain, radius = search.terrain, now.robots[robot].radius
+
+        def drivable(controls: Floats) -> bool:
+            poses = [now.poses[robot].tolist(), *self.trajectory(robot, controls).poses.tolist()]
+            return not controls.any() or all(
+                arc_is_free(terrain, x, y, yaw, v, w, now.dt, radius)
+                and keeps_distance(others, step, x, y, yaw, v, w, now.dt)
+                for step, ((x, y, yaw), (v, w)) in enumerate(zip(poses, controls, strict=False))
+            )
+
+        retreat = standoff.retreat(drivable)
+        search = search._replace(traffic=self.traffic(robot, avoid, retreat))
+        controls, _ = arvi(search, self._budget, retreat, now.deadline)
+        return self.trajectory(robot, retreat if controls is None else controls)
 
     def hedged_trajectory(
         self, robot: int, plans: Plans, alive: Bools, weights: Floats

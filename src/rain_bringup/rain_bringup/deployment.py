@@ -98,18 +98,12 @@ def prepare(scenario: Scenario, options: Options, stack: ExitStack) -> Deploymen
     deployment = Deployment(processes, place, options.log_level, folder)
     for process in processes:
         write_parameters(deployment.parameter_file(process), process, sections)
-    if names & _USING_KERNELS:
-        # Once here, or every node would compile the same kernels at the same time.
-        note("Loading the kernels. The first time, compiling them takes a minute or two.")
-        mission.planner.warm_up()
-        if fleet is not None and "planner" in names:
-            mission.planner.warm_up_fleet()
+    _warm_up(mission, names, on_clock=fleet is not None)
     reach = (
         "on this computer only" if "ROS_STATIC_PEERS" in place.environment else "discovery as set"
     )
-    note(f"ROS_DOMAIN_ID={place.domain}, namespace {place.namespace or '/'}, {reach}.")
-    for text in notes:
-        note(text)
+    where = f"ROS_DOMAIN_ID={place.domain}, namespace {place.namespace or '/'}, {reach}."
+    note("\n".join([where, *notes]))
     return deployment
 
 
@@ -126,6 +120,15 @@ def find_executable(process: Process) -> str:
             f"{process.executable} is not installed in {folder or 'PATH'}{process.remedy}"
         )
     return path
+
+
+def _warm_up(mission: Mission, names: set[str], *, on_clock: bool) -> None:
+    """Once here, or every node would compile the same kernels at the same time."""
+    if names & _USING_KERNELS:
+        note("Loading the kernels. The first time, compiling them takes a minute or two.")
+        mission.planner.warm_up()
+    if on_clock and "planner" in names:
+        mission.planner.warm_up_fleet()
 
 
 def _fitted(scenario: Scenario, path: Path, backend: str) -> tuple[Scenario, Fleet]:

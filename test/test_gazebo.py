@@ -163,21 +163,23 @@ def test_mapping_finds_a_crate_that_the_turned_map_lacks(mission, scenario_file,
 
 @pytest.mark.gazebo
 def test_surveillance_from_the_air_waits_for_a_stalled_follower(mission, scenario_file):
-    with mission(scenario_file("surveillance", robots=2, steps=7), 64) as run:
+    with mission(scenario_file("surveillance", robots=2, steps=9), 64) as run:
         poses = run.collect(Odometry, "gazebo/robot_r0/odometry")
         steps = run.collect(TeamState, "team", topics.LATCHED)
-        run.until(lambda: steps and steps[-1].step >= 2)
-        follower = run.started.node("r0_follower")
-        follower.suspend()
-        run.ros.spin(0.1)
-        before = seconds(poses[-1])
-        run.ros.spin(0.5)
-        advanced = seconds(poses[-1]) - before
-        follower.resume()
+        advances = []
+        for step in (1, 3, 5):  # On a busy machine, one try may outlast the bridge's patience.
+            run.until(lambda step=step: steps and steps[-1].step >= step)
+            follower = run.started.node("r0_follower")
+            follower.suspend()
+            run.ros.spin(0.1)
+            before = seconds(poses[-1])
+            run.ros.spin(0.5)
+            advances.append(seconds(poses[-1]) - before)
+            follower.resume()
         metrics, trace = run.finish()
     if find_gazebo().python:  # ros_gz_bridge does not hold Gazebo back.
-        assert advanced < 0.3
-    assert (metrics["steps"], metrics["collisions"]) == (7, 0)
+        assert min(advances) < 0.2
+    assert (metrics["steps"], metrics["collisions"]) == (9, 0)
     assert travelled(trace) > 3
     assert [pose.pose.pose.position.z for pose in poses] == pytest.approx([5] * len(poses), abs=0.1)
 

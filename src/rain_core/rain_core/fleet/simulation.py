@@ -3,9 +3,9 @@
 import math
 from collections import deque
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
-from scipy.spatial.distance import pdist
 
 from rain_core.fleet.control import limited
 from rain_core.fleet.frames import Pose, PoseHistory, compose, relative
@@ -40,7 +40,9 @@ class SimulatedFleet:
         self.velocities = [STOP] * len(members)
         self._commands = [deque([(-math.inf, STOP)]) for _ in members]
         radii = np.array([member.radius for member in members])
-        self._contact = np.add.outer(radii, radii)[np.triu_indices(len(members), 1)]
+        self._pairs = np.triu_indices(len(members), 1)
+        self._contact = np.add.outer(radii, radii)[self._pairs]
+        self._sensors = [cache(member.sensors) for member in members]
         self._touching = np.zeros(len(self._contact), bool)
         self._radii = radii
         self._paths = [PoseHistory(1.0) for _ in members]
@@ -58,7 +60,8 @@ class SimulatedFleet:
                 self.velocities[index] = limited(last, wanted, member.limits, seconds)
             simulator.move(np.array(self.velocities), seconds)
             self._note_poses()
-            touching = pdist(simulator.poses[:, :2]) < self._contact
+            gaps = simulator.poses[self._pairs[0]] - simulator.poses[self._pairs[1]]
+            touching = np.hypot(gaps[:, 0], gaps[:, 1]) < self._contact
             simulator.collisions += int((touching & ~self._touching).sum())
             self._touching = touching
 
@@ -68,7 +71,7 @@ class SimulatedFleet:
     def observe(self, index: int, sensor: str, number: int = 0) -> Observation:
         """From one of the sensors behind the topic `sensor`. Its time is the driver's stamp."""
         world, robot, now = self.simulator.world, self._robots[index], self.simulator.time
-        mount = self._members[index].sensors(sensor)[number].mount or Transform()
+        mount = self._sensors[index](sensor)[number].mount or Transform()
         pose, inverted = compose(self._paths[index].at(now), mount.planar), mount.uprightness < 0
         if not isinstance(world, ScannedWorld):
             seen = world.observe(robot, np.array(pose), now)

@@ -1,34 +1,44 @@
-# RAIN on ROS 2 Jazzy and Gazebo Harmonic. docker/run builds and starts it.
-FROM ros:jazzy-ros-base-noble
+# RAIN on Debian. The target `sim` has the 2D simulator, and `gazebo` adds Gazebo Harmonic.
+# docker/run builds and starts them. The file needs no BuildKit.
+ARG BASE_IMAGE=debian:bookworm-slim
 
-SHELL ["/bin/bash", "-o", "pipefail", "-c"]
-
-# ROS's archive keeps only each package's latest version, so a pin would soon stop the build.
-# Mesa draws the lidars and the windows where there is no GPU.
+FROM $BASE_IMAGE AS python
+ENV HOME=/home/rain LANG=C.UTF-8 PATH=/opt/rain/.venv/bin:$PATH
+WORKDIR /home/rain
+CMD ["rain", "up", "demo", "--out", "results/sim", "--overwrite"]
+# Debian's archive keeps only each package's latest version, so a pin would soon stop the build.
+# Anyone may write to the home folder, since docker/run gives the container your user's ids.
 # hadolint ignore=DL3008
 RUN apt-get update \
     && apt-get install --yes --no-install-recommends \
-        libegl-mesa0 libegl1 libgl1-mesa-dri python3-dev python3-venv \
-        ros-jazzy-ros-gz-bridge ros-jazzy-ros-gz-sim ros-jazzy-rviz2 \
+        ca-certificates libatomic1 python3 '^libpython3\.[0-9]+$' \
+    && rm -rf /var/lib/apt/lists/* \
+    && useradd --non-unique --uid 1000 --home-dir /home/rain rain \
+    && install --directory --mode 1777 /home/rain /home/rain/.cache /home/rain/results
+
+# The compiler, and your settings for pip, stay in this stage.
+FROM python AS build
+ARG PIP_INDEX_URL
+# hadolint ignore=DL3008
+RUN apt-get update \
+    && apt-get install --yes --no-install-recommends g++ make python3-dev python3-venv \
     && rm -rf /var/lib/apt/lists/*
-
-# Ubuntu's pydantic and Typer are too old. Set-up puts locked ones into an environment that also
-# sees this ROS.
 COPY . /opt/rain
-RUN PIP_NO_CACHE_DIR=1 /ros_entrypoint.sh make --directory /opt/rain setup PYTHON=/usr/bin/python3
-ENV PATH=/opt/rain/.venv/bin:$PATH
+RUN /opt/rain/docker/build_environment.sh
 
-# With your ids, the results are yours. Ubuntu's own user may have the same ones.
-ARG RAIN_UID=1000
-ARG RAIN_GID=1000
-RUN test "$RAIN_UID" -ne 0 \
-    && chmod -R a+rX /opt/rain/config /opt/rain/launch /opt/rain/src \
-    && groupadd --non-unique --gid "$RAIN_GID" rain \
-    && useradd --non-unique --no-log-init --create-home --uid "$RAIN_UID" --gid rain rain \
-    && install --directory --owner rain --group rain /home/rain/.cache /home/rain/results
-USER $RAIN_UID:$RAIN_GID
-ENV HOME=/home/rain
-WORKDIR /home/rain
+FROM python AS sim
+USER 1000:1000
+COPY --from=build /opt/rain /opt/rain
 
-# The base image's entrypoint sources ROS, and with it Gazebo.
-CMD ["rain", "up", "demo", "--backend", "gazebo", "--out", "results/gazebo", "--overwrite"]
+FROM sim AS gazebo
+USER 0:0
+COPY --from=build /opt/installer /opt/installer
+# One step, so that no layer keeps the downloads, or the large parts that Gazebo never loads.
+# The link shows libEGL the Mesa that came with Gazebo, as the image has no other.
+RUN bundle=/opt/installer/ca-bundle.pem gazebo=/opt/rain/.venv/gazebo/current \
+    && if [ -f $bundle ]; then export SSL_CERT_FILE=$bundle; fi \
+    && HOME=/opt/installer PYTHONPATH=/opt/installer python /opt/rain/scripts/set_up_gazebo.py \
+    && ln -sfn ../share/glvnd $gazebo/etc/glvnd \
+    && rm -rf /opt/installer $gazebo/include $gazebo/lib/*.a $gazebo/lib/libclang* \
+        $gazebo/lib/openvino-* $gazebo/opt/bullet $gazebo/share/doc $gazebo/share/locale
+USER 1000:1000

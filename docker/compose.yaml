@@ -1,5 +1,5 @@
 # One mission in one container, so neither DDS nor Gazebo's transport has to leave it.
-#   docker/run headless|rviz|gazebo [SCENARIO [OPTIONS of rain up]]
+#   docker/run sim|headless|rviz|gazebo [SCENARIO [OPTIONS of rain up]]
 x-results: &results
   type: bind
   source: ../results
@@ -7,16 +7,30 @@ x-results: &results
 x-config: &config ../config:/home/rain/config:ro
 x-kernels: &kernels kernels:/home/rain/.cache
 
+# Each is taken from your environment, and only for the build.
+x-proxies: &proxies
+  http_proxy:
+  https_proxy:
+  no_proxy:
+  HTTP_PROXY:
+  HTTPS_PROXY:
+  NO_PROXY:
+
+x-debian: &debian
+  context: ..
+  dockerfile: docker/Dockerfile
+  args:
+    <<: *proxies
+    BASE_IMAGE: ${RAIN_BASE_IMAGE:-debian:bookworm-slim}
+    PIP_INDEX_URL:
+
 x-mission: &mission
-  image: rain:jazzy
-  build:
-    context: ..
-    dockerfile: docker/Dockerfile
-    args:
-      RAIN_UID: ${RAIN_UID:-1000}
-      RAIN_GID: ${RAIN_GID:-1000}
+  image: rain:gazebo
+  build: {<<: *debian, target: gazebo}
+  user: ${RAIN_UID:-1000}:${RAIN_GID:-1000}
   command: [demo, --out, results/gazebo, --overwrite]
   volumes: [*results, *config, *kernels]
+  network_mode: none
   init: true
   cap_drop: [ALL]
   shm_size: 512m  # Fast DDS speaks through shared memory.
@@ -30,18 +44,27 @@ x-windowed: &windowed
     QT_X11_NO_MITSHM: "1"
 
 services:
+  sim:
+    <<: *mission
+    profiles: [sim]
+    image: rain:sim
+    build: {<<: *debian, target: sim}
+    entrypoint: [rain, up]
+    command: [demo, --out, results/sim, --overwrite]
   headless:
     <<: *mission
     profiles: [headless]
-    entrypoint: [/ros_entrypoint.sh, rain, up, --backend, gazebo]
-  rviz:
-    <<: *windowed
-    profiles: [rviz]
-    entrypoint: [/ros_entrypoint.sh, rain, up, --backend, gazebo, --rviz]
+    entrypoint: [rain, up, --backend, gazebo]
   gazebo:
     <<: *windowed
     profiles: [gazebo]
-    entrypoint: [/ros_entrypoint.sh, rain, up, --backend, gazebo, --gui]
+    entrypoint: [rain, up, --backend, gazebo, --gui]
+  rviz:
+    <<: *windowed
+    profiles: [rviz]
+    image: rain:jazzy
+    build: {context: .., dockerfile: docker/ros.Dockerfile, args: *proxies}
+    entrypoint: [/ros_entrypoint.sh, rain, up, --backend, gazebo, --rviz]
 
 volumes:
   kernels:

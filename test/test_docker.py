@@ -13,7 +13,6 @@ from typer.main import get_command
 from rain_core.cli import app
 
 ROOT = Path(__file__).parents[1]
-DOCKERFILE = ROOT / "docker/Dockerfile"
 
 
 def run(tool, *arguments, **options):
@@ -24,41 +23,46 @@ def run(tool, *arguments, **options):
     return subprocess.run(command, capture_output=True, text=True, check=False, **options)
 
 
-def test_hadolint_passes_the_dockerfile_and_not_one_that_ends_as_root():
-    done = run("hadolint", DOCKERFILE)
+@pytest.mark.parametrize("name", ["Dockerfile", "ros.Dockerfile"])
+def test_hadolint_passes_the_dockerfile_and_not_one_that_ends_as_root(name):
+    done = run("hadolint", ROOT / "docker" / name)
     assert done.returncode == 0, done.stdout
-    as_root = DOCKERFILE.read_text().replace("USER $RAIN_UID:$RAIN_GID", "USER root")
+    as_root = (ROOT / "docker" / name).read_text().replace("USER 1000:1000", "USER root")
     assert "DL3002" in run("hadolint", "-", input=as_root).stdout
 
 
-@pytest.mark.parametrize(
-    ("profile", "window"), [("headless", []), ("rviz", ["--rviz"]), ("gazebo", ["--gui"])]
-)
-def test_each_profile_starts_a_mission_whose_results_come_out(profile, window):
+@pytest.mark.parametrize(("profile", "window"), [("rviz", "--rviz"), ("gazebo", "--gui")])
+def test_a_profile_with_a_window_starts_a_mission_whose_results_come_out(profile, window):
+    """The other profiles really run, in test_docker_missions.py."""
     environment = {"PATH": os.environ["PATH"], "RAIN_UID": "1234", "DISPLAY": ":7"}
     arguments = ("--file", ROOT / "docker/compose.yaml", "--profile", profile, "config")
     done = run("docker-compose", *arguments, env=environment)
     assert done.returncode == 0, done.stderr
-    services = yaml.safe_load(done.stdout)["services"].values()
-    (service,) = [service for service in services if profile in service["profiles"]]
-    build = service["build"]
-    assert Path(build["context"], build["dockerfile"]) == DOCKERFILE
-    assert build["args"]["RAIN_UID"] == "1234"
-    assert service.get("environment", {}).get("DISPLAY") == (":7" if window else None)
+    service = yaml.safe_load(done.stdout)["services"][profile]
+    dockerfile = Path(service["build"]["context"], service["build"]["dockerfile"])
+    assert service["user"] == "1234:1000"
+    assert service["environment"]["DISPLAY"] == ":7"
 
-    assert service["entrypoint"][1:] == ["rain", "up", "--backend", "gazebo", *window]
-    words = service["entrypoint"][3:] + service["command"]
+    assert service["entrypoint"][-5:] == ["rain", "up", "--backend", "gazebo", window]
+    words = service["entrypoint"][-3:] + service["command"]
     given = get_command(app).commands["up"].make_context("up", words).params
     mounts = {v["target"]: v["source"] for v in service["volumes"] if isinstance(v, dict)}
-    assert "WORKDIR /home/rain\n" in DOCKERFILE.read_text()
+    assert "WORKDIR /home/rain\n" in dockerfile.read_text()
     assert mounts[str(Path("/home/rain", given["out"]).parent)] == str(ROOT / "results")
 
 
 @pytest.mark.parametrize(
-    ("profile", "message"), [("gui", "Usage"), ("rviz", "DISPLAY"), ("headless", "not installed")]
+    ("words", "message"),
+    [
+        ("gui", "Usage"),
+        ("rviz", "DISPLAY"),
+        ("headless", "not installed"),
+        ("fleet demo --nodes planner", "leave out --nodes"),
+        ("fleet demo --fleet", "--fleet needs a path"),
+    ],
 )
-def test_the_starter_names_what_is_missing(profile, message, tmp_path):
+def test_docker_run_names_what_is_wrong(words, message, tmp_path):
     (tmp_path / "dirname").symlink_to(shutil.which("dirname"))
-    done = run("bash", ROOT / "docker/run", profile, env={"PATH": str(tmp_path)})
+    done = run("bash", ROOT / "docker/run", *words.split(), env={"PATH": str(tmp_path)})
     assert done.returncode == 2
     assert message in done.stderr

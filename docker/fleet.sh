@@ -1,0 +1,58 @@
+# shellcheck shell=bash
+# The part of docker/run that starts a container for the base station and for each robot.
+
+# Sets `fleet`, the arguments `for_all` containers, and those `for_base` alone.
+sort_arguments() {
+    (($#)) || set -- config/turtlebot_mapping.yaml --steps 30 --out results/fleet --overwrite
+    fleet=config/turtlebots.yaml for_all=() for_base=()
+    while (($#)); do
+        case $1 in
+            --fleet=* | --out=*) set -- "${1%%=*}" "${1#*=}" "${@:2}" && continue ;;
+            --fleet | --out)
+                (($# > 1)) || refuse "$1 needs a path."
+                if [[ $1 == --fleet ]]; then fleet=$2; else for_base+=("$1" "$2"); fi
+                shift
+                ;;
+            --record) for_base+=("$1") ;;
+            --backend | --backend=* | --nodes | --nodes=* | --gui | --rviz | --use-sim-time)
+                refuse "fleet runs the 2D simulator and places the nodes itself; leave out $1."
+                ;;
+            *) for_all+=("$1") ;;
+        esac
+        shift
+    done
+    for_all+=(--fleet "$fleet")
+}
+
+# shellcheck disable=SC2034,SC2154  # The variables are shared with docker/run.
+run_fleet() {
+    local robots robot
+    robots=$("${compose[@]}" --file "$services" run --rm -T --entrypoint python robot \
+        /opt/rain/docker/robot_names.py "$fleet" </dev/null)
+    export RAIN_PEERS=
+    join "$RAIN_FLEET-world" world "${for_all[@]}"
+    for robot in $robots; do
+        join "$RAIN_FLEET-robot-$robot" robot "${for_all[@]}" --nodes "${robot}_follower"
+    done
+    echo "On the network $RAIN_FLEET: ${containers[*]} $RAIN_FLEET-base" >&2
+    watch_world &
+    watcher=$!
+    attend "$RAIN_FLEET-base" base "${for_all[@]}" "${for_base[@]}"
+}
+
+# As `start`, and tells later containers this one's address.
+join() {
+    start "$@"
+    local address='{{range .NetworkSettings.Networks}}{{.IPAddress}}{{end}}'
+    RAIN_PEERS+=${RAIN_PEERS:+;}$(docker inspect --format "$address" "$1")
+}
+
+# The mission goes on without any robot, but without the world it would wait for ever.
+watch_world() {
+    docker wait "$RAIN_FLEET-world" &>/dev/null || return 0
+    # A mistake in the files ends the base station too, which names it.
+    timeout 30 bash -c "until docker wait $RAIN_FLEET-base; do sleep 1; done" &>/dev/null && return
+    echo "The simulator's container has ended, and so does the mission. Its last lines:" >&2
+    docker logs --tail 10 "$RAIN_FLEET-world" >&2
+    docker kill --signal TERM "$RAIN_FLEET-base" >/dev/null
+}

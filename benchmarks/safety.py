@@ -2,6 +2,7 @@
 
 import argparse
 import time
+from typing import Any
 
 import numpy as np
 
@@ -25,13 +26,13 @@ def standoff(runs: int) -> None:
                 for frame in mission.recording.trace.frames[1:]:
                     offsets = frame.poses[:, None, :2] - frame.truth.positions
                     close.append(np.linalg.norm(offsets, axis=2).min() < _TOO_CLOSE)
-                errors.append(mission.recording.metrics()["mean_rmse"])
+                errors.append(mission.recording.metrics()["mean_rmse"] or np.nan)
             row(name, metres, f"{np.mean(close):.1%}", f"{np.mean(errors):.3f}")
 
 
 def deadline(runs: int) -> None:
     heading("Planner", "Median seconds", "Worst", "Most left out of `seconds`")
-    crowd = {"preset": "best", "robots": 20, "alpha": 6, "world__size": [16, 16]}
+    crowd: dict[str, Any] = {"preset": "best", "robots": 20, "alpha": 6, "world__size": [16, 16]}
     for planner in ("rtp", "maximin"):
         times, hidden = [], []
         for seed in range(runs):

@@ -65,5 +65,6 @@ class Standoff:
     def _gaps(self, controls: Floats) -> Floats:
         """The least in each step, by target."""
         places = rollout(self._start, controls, self._dt, TRAFFIC_SAMPLES)[:, :2]
-        gaps: Floats = np.linalg.norm(self._paths - places.reshape(self._horizon, -1, 2), axis=-1)
-        return gaps.min(axis=2)
+        offsets = self._paths - places.reshape(self._horizon, -1, 2)
+        gaps: Floats = np.linalg.norm(offsets, axis=-1).min(axis=2)
+        return gaps

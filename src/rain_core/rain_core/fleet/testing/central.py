@@ -44,6 +44,7 @@ class CentralComputer:
         self.stopped = False
         self.team: Team | None = None
         self._step, self._saved = -1, list[Checkpoint]()
+        self._job: tuple[float, PlanJob, PlanReport] | None = None
         self._start_estimator(None)
         self._start_planner(None)
 
@@ -139,7 +140,7 @@ class CentralComputer:
         self.coordinator = Coordinator(self._task, self._fleet, _LEAD_TIME, self._note)
         self.coordinator.mode = mode or self.coordinator.mode
         self._planner = MissionPlanner(self._task)
-        self._job: tuple[float, PlanJob, PlanReport] | None = None
+        self._job = None
 
     def _note(self, kind: str, _detail: str) -> None:
         self._events[kind] += 1

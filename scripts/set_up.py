@@ -78,7 +78,8 @@ def create_venv() -> None:
 def installed_by_uv() -> bool:
     """Try uv, which is several times as fast as pip but reads none of pip's settings."""
     pip = (PYTHON, "-m", "pip")
-    if re.search(rb"\.(index-url|no-index|proxy)=", attempt(*pip, "config", "list").stdout):
+    settings = attempt(*pip, "config", "list").stdout
+    if re.search(rb"index-url='[^']|no-index='[^']|proxy='[^']", settings):
         return False
     run(*pip, "install", "--no-deps", "--constraint", LOCK, "uv")
     # With bytecode: where Python writes none itself, each node would compile Numba's sources.

@@ -7,6 +7,7 @@ from typing import Any
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
 from rain_msgs.msg import AttackedSet
+from sensor_msgs.msg import LaserScan
 
 from rain_core.fleet.estimation import TeamEstimator
 from rain_core.fleet.schema import Member, SensorInput
@@ -17,6 +18,7 @@ from rain_core.sensing.transforms import Transform
 from rain_estimator.belief_publisher import BeliefPublisher
 from rain_estimator.checkpoints import CheckpointWriter
 from rain_estimator.clocks import LockStepClock, WallClock
+from rain_estimator.detectors import DetectorInput
 from rain_estimator.recording import InputRecorder
 from rain_ros import topics
 from rain_ros.health import WARN, Fault, mismatches
@@ -41,6 +43,7 @@ class EstimatorNode:
         self._publisher = BeliefPublisher(node)
         self._sensors: dict[str, list[SensorInput]] = {}
         self._mounts: dict[str, SensorMounts] = {}
+        self._detectors: list[DetectorInput] = []
         self._subscribe()
         node.health.checks.append(self._faults)
         self._clock.start(self._core.fusion, self._on_step)
@@ -49,20 +52,31 @@ class EstimatorNode:
         node, qos = self._node, self._clock.qos
         key, kind = sensor_topic(node.scenario.task)
         for name in node.scenario.robot_names:
-            self._sensors[name] = [
-                SensorInput(topics.of_robot(name, key), Transform(), ScanSettings())
-            ]
-        if node.fleet is not None:
+            node.listen(PoseStamped, topics.pose_of(name), partial(self._on_pose, name), qos)
+        if node.fleet is None:
+            for name in node.scenario.robot_names:
+                sensor = SensorInput(topics.of_robot(name, key), Transform(), ScanSettings())
+                self._sensors[name] = [sensor]
+                node.listen(kind, sensor.topic, partial(self._on_observation, name, sensor), qos)
+        else:
             listener = TransformListener(node, node.fleet)
             for member in node.fleet.robots:
-                self._sensors[member.name] = member.sensors(key)
-                self._mounts[member.name] = SensorMounts(node, listener, member, key)
-                self._learn_base_frame(member)
-        for name, sensors in self._sensors.items():
-            node.listen(PoseStamped, topics.pose_of(name), partial(self._on_pose, name), qos)
-            for sensor in sensors:
-                node.listen(kind, sensor.topic, partial(self._on_observation, name, sensor), qos)
+                self._subscribe_to(member, member.source(key), listener)
         node.listen(AttackedSet, topics.ATTACKED, self._on_attack)
+
+    def _subscribe_to(self, member: Member, key: str, listener: TransformListener) -> None:
+        node, name = self._node, member.name
+        self._sensors[name] = sensors = member.sensors(key)
+        self._mounts[name] = mounts = SensorMounts(node, listener, member, key)
+        self._learn_base_frame(member)
+        if key == "scan":
+            for sensor in sensors:
+                take = partial(self._on_observation, name, sensor)
+                node.listen(LaserScan, sensor.topic, take, self._clock.qos)
+        else:
+            pose_at = partial(self._core.fusion.pose_at, name)
+            deliver = partial(self._take, name, sensors[0].topic)
+            self._detectors.append(DetectorInput(node, member, mounts, pose_at, deliver))
 
     def _learn_base_frame(self, member: Member) -> None:
         """One odometry message names it."""
@@ -85,14 +99,17 @@ class EstimatorNode:
         mount = sensor.mount or self._mounts[robot].lookup(
             sensor, message.header.frame_id, seconds(message)
         )
+        self._take(robot, sensor.topic, message, mount)
+
+    def _take(self, robot: str, topic: str, message: Any, mount: Transform | None) -> None:
         if mount is None:
             self._clock.delay_start()
         elif self._clock.admits(f"{robot}'s sensor", message):
-            self._core.add_observation(robot, sensor.topic, message, mount)
-            self._bag.observation(robot, sensor.topic, message, mount)
+            self._core.add_observation(robot, topic, message, mount)
+            self._bag.observation(robot, topic, message, mount)
             self._clock.heard(("observation", robot), message)
         else:
-            self._node.task.observation_from(message, robot)  # Count it if it is malformed too.
+            self._core.read(robot, message)  # Count it if it is malformed too.
 
     def _on_attack(self, message: AttackedSet) -> None:
         time, robots = self._clock.attack_time(message), known(message.robots, self._sensors)
@@ -101,6 +118,8 @@ class EstimatorNode:
         self._clock.heard("attacked", message)
 
     def _on_step(self, step: int, stamp: int, epoch: int) -> None:
+        for detector in self._detectors:
+            detector.fill_silence(stamp)
         now, estimator = self._clock.now(), self._core.estimator
         team = self._core.step(step, stamp, epoch, now)
         self._bag.step(step, stamp, epoch, now)
@@ -118,7 +137,7 @@ class EstimatorNode:
             yield Fault(WARN, "silent sensors", f"{names}; they count as attacked")
         for topic in silent:
             yield from mismatches(node, topic, publishing=False)
-        for sensor, complaint in self._core.estimator.complaints().items():
+        for sensor, complaint in self._core.complaints().items():
             yield Fault(WARN, f"unusable scanner {sensor}", complaint)
 
 

@@ -5,9 +5,12 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from geometry_msgs.msg import Point
 from nav_msgs.msg import OccupancyGrid
+from numpy.typing import NDArray
 from rain_msgs import msg
 
+from rain_core.arrays import Floats
 from rain_core.config.tasks import task_class
 from rain_core.maps.grid import OCCUPIED, UNKNOWN, Grid
 from rain_core.models.beliefs import Belief, Modes, TargetBelief
@@ -75,3 +78,20 @@ def belief_from(message: Any, prior: Belief) -> Belief:
     for values in (*numbers, *vars(belief.modes).values()):
         require_finite(values, "the belief")
     return belief
+
+
+def search_message(belief: Belief, cells: Floats, stamp: int) -> msg.SearchGrid:
+    """The part of a belief that its released message has no room for."""
+    assert isinstance(belief, TargetBelief)
+    return msg.SearchGrid(
+        header=header(stamp),
+        cells=[Point(x=x, y=y) for x, y in cells.tolist()],
+        unobserved=array("f", belief.unobserved.tobytes()),
+    )
+
+
+def unobserved_from(message: msg.SearchGrid, cells: Floats) -> NDArray[np.float32]:
+    ages = np.array(message.unobserved, np.float32)
+    require(len(ages) == len(cells), "the search grid is not of the scenario's size")
+    require_finite(ages, "the search grid")
+    return np.maximum(ages, np.float32(0))

@@ -2,11 +2,11 @@
 
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from rain_msgs.msg import GroundTruth, TeamPlan, TeamState
+from rain_msgs.msg import GroundTruth, SearchGrid, TeamPlan, TeamState
 
 from rain_core.config.loading import read_scenario
 from rain_core.errors import InputError
@@ -18,7 +18,7 @@ from rain_core.models.beliefs import Belief
 from rain_core.models.observations import Truth
 from rain_core.tasks.registry import make_task
 from rain_ros import topics
-from rain_ros.beliefs import belief_from, belief_topic
+from rain_ros.beliefs import belief_from, belief_topic, unobserved_from
 from rain_ros.geometry import nanoseconds, to_nanoseconds
 from rain_ros.node import RainNode
 from rain_ros.sensing import truth_from
@@ -62,9 +62,19 @@ class StepEstimate:
 def follow_steps(node: MissionNode, callback: Callable[[StepEstimate], object]) -> None:
     """Call back for each step of which both the team and the belief have come."""
     prior = node.task.make_estimator().belief()
-    join = Synchronizer(
-        ("team", "belief"), lambda stamp, parts: callback(StepEstimate(stamp, **parts))
-    )
+    cells = node.task.search_cells
+
+    def complete(stamp: int, parts: dict[Any, Any]) -> None:
+        belief = replace(parts["belief"], unobserved=parts["search"]) if len(cells) else None
+        callback(StepEstimate(stamp, parts["team"], belief or parts["belief"]))
+
+    join = Synchronizer(("team", "belief", "search")[: 3 if len(cells) else 2], complete)
+    if len(cells):
+        node.listen(
+            SearchGrid,
+            topics.SEARCH,
+            lambda m: join.add(nanoseconds(m), "search", unobserved_from(m, cells)),
+        )
     topic, kind = belief_topic(node.scenario.task)
     node.listen(kind, topic, lambda m: join.add(nanoseconds(m), "belief", belief_from(m, prior)))
     node.listen(

@@ -13,13 +13,14 @@ from tf2_msgs.msg import TFMessage
 from rain_core.fleet.frames import Pose
 from rain_core.fleet.schema import Fleet, Member, SensorInput
 from rain_core.sensing.messages import MalformedError, frame_name, link_from
-from rain_core.sensing.transforms import Transform, TransformBuffer, body_axes
+from rain_core.sensing.transforms import Transform, TransformBuffer, body_axes, level_view, optical_axes
 from rain_ros import topics
 from rain_ros.health import WARN, Fault
 from rain_ros.node import RainNode
 
 _STATIC = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-_MOVING = QoSProfile(depth=100, reliability=topics.SENSOR.reliability)
+MOVING_QOS = QoSProfile(depth=100, reliability=topics.SENSOR.reliability)
+_BASES = ["base_footprint", "base_link"]
 _SPAN = 10.0
 _STATIC_WAIT, _MOUNT_WAIT = 0.5, 2.0
 """Seconds from a sensor's first message until moving frames are tried, and until tf is given up."""
@@ -78,7 +79,7 @@ class TransformListener:
         if own not in self._buffers:
             self._buffers[own] = TransformBuffer(_SPAN, self._buffers[self._shared_topic])
         for topic in (own, self._shared_topic):
-            for name, qos in ((f"{topic}_static", _STATIC), (topic, _MOVING))[: 1 + moving]:
+            for name, qos in ((f"{topic}_static", _STATIC), (topic, MOVING_QOS))[: 1 + moving]:
                 if name not in self._subscribed:
                     self._subscribed.add(name)
                     take = partial(self._on_message, self._buffers[topic], qos is _STATIC)
@@ -110,6 +111,7 @@ class SensorMounts:
         self._asked: dict[str, float] = {}
         self._missing: dict[str, str] = {}
         self.uses_tf = any(sensor.mount is None for sensor in member.sensors(key))
+        self.uses_tf |= key == "detections" and member.detector.type != "Detections"
         if self.uses_tf:
             self._buffer(moving=False)
         node.health.checks.append(self._faults)
@@ -122,11 +124,45 @@ class SensorMounts:
         frame = frame_name(frame)
         if sensor.mount is not None or frame in ("", self.base):
             return sensor.mount or Transform()
+        mount = self._await(sensor, frame, stamp)
+        return mount and body_axes(mount, frame)
+
+    def place_points(
+        self, sensor: SensorInput, frame: str, stamp: float
+    ) -> tuple[Transform, Transform] | None:
+        """For points in any frame: a level sensor that looks as theirs does, and that frame.
+
+        Both are poses on the robot. Points in the robot's own frame or one above it say nothing
+        of their sensor, which is then where the fleet file states.
+        """
+        stated = Transform.from_pose(self._member.mount("detections"))
+        if frame in ("", self.base) or frame.rpartition("/")[2] in _BASES:
+            return stated, Transform()
+        buffer = self._buffer(moving=False)
+        above = buffer.ancestry(self.base_in(buffer))
+        if frame.endswith("odom") or any(name in above for name in self._spellings(frame)):
+            self._buffer(moving=True)
+            pose = self._await(sensor, frame, stamp)
+            # No guess can stand in for a frame that the robot moves through.
+            return (stated, pose) if pose and sensor.topic not in self._missing else None
+        if (pose := sensor.mount or self._await(sensor, frame, stamp)) is None:
+            return None
+        guessed = sensor.mount is not None or sensor.topic in self._missing
+        if guessed and ("optical" in frame or self._member.detector.type == "tf"):
+            pose = optical_axes(pose)
+        return level_view(pose), pose
+
+    def carries(self, frame: str) -> bool:
+        """Whether a frame on the shared tf topic is this robot's."""
+        buffer, prefixes = self._buffer(moving=False), tuple(self._spellings("")[:-1])
+        return frame.startswith(prefixes) or self.base_in(buffer) in buffer.ancestry(frame)
+
+    def _await(self, sensor: SensorInput, frame: str, stamp: float) -> Transform | None:
         waited = time.monotonic() - self._asked.setdefault(sensor.topic, time.monotonic())
         mount = self._find(self._buffer(moving=False), frame, stamp)
         if mount is not None:
             self._missing.pop(sensor.topic, None)
-            return body_axes(mount, frame)
+            return mount
         self._buffer(moving=waited > _STATIC_WAIT)
         if waited < _MOUNT_WAIT:
             return None
@@ -135,7 +171,7 @@ class SensorMounts:
 
     def base_in(self, buffer: TransformBuffer) -> str:
         """The robot's frame under its name in tf. A robot without odometry has the usual name."""
-        usual = [self.base] if self.base else ["base_footprint", "base_link"]
+        usual = [self.base] if self.base else _BASES
         known = buffer.frames()
         return next((n for name in usual for n in self._spellings(name) if n in known), usual[-1])
 
@@ -153,9 +189,11 @@ class SensorMounts:
 
     def _faults(self) -> Iterator[Fault]:
         for topic, frame in self._missing.items():
-            yield Fault(
-                WARN,
-                f"no mount for {topic}",
-                f"tf does not join {frame} to {self.base or 'base_link'}, so the sensor is taken "
-                "to be at the robot's centre; publish that, or give sensor_pose in the fleet file",
+            outcome = (
+                "its detections are dropped; publish that"
+                if frame.endswith("odom")
+                else "the sensor is taken to be at the robot's centre; publish that, or give "
+                "sensor_pose in the fleet file"
             )
+            gap = f"tf does not join {frame} to {self.base or 'base_link'}"
+            yield Fault(WARN, f"no mount for {topic}", f"{gap}, so {outcome}")

@@ -82,7 +82,8 @@ class RecordedMission:
         except _DAMAGE as error:
             raise self._damaged(error) from None
         belief, withheld = estimator.belief(), core.fusion.withheld + attacked.withheld
-        notes = [f"{sensor}: {complaint}" for sensor, complaint in inner.complaints().items()]
+        complaints = inner.complaints() | core.complaints()
+        notes = [f"{sensor}: {complaint}" for sensor, complaint in complaints.items()]
         return BagReplay(
             belief, "map", trails, observations, withheld, drops.total(), inner.gated, notes
         )

@@ -21,21 +21,21 @@ def replay(
         typer.Argument(
             metavar="BAG... | LOG.csv",
             help="Bags (MCAP, sqlite or ROS 1), or a table with the columns "
-            "time,robot,x,y,yaw,target,range,bearing.",
+            "time,robot,x,y,yaw,range,bearing and, if it has ids, target.",
         ),
     ],
     static: Annotated[bool, typer.Option("--static", help="The targets do not move.")] = False,
-    q: Annotated[float | None, _number("The targets' diffusion in m^2/s^3.", 0.001)] = None,
+    q: Annotated[float | None, _number("The targets' diffusion in m^2/s^3.", "0.001; 0.5 for bags")] = None,
     sigma_velocity: Annotated[float | None, _number("A new target's speed in m/s.", 1)] = None,
     sensor_range: Annotated[
         float | None,
         _number(
             "Where the sigmas hold, in m; for maps, how far a missing return clears.",
-            "10; 3 for maps",
+            "10; for bags 3, or 8 in tracking",
         ),
     ] = None,
-    sigma_range: Annotated[float | None, _number("Range noise in m.", "0.15; 0 for maps")] = None,
-    sigma_bearing_deg: Annotated[float | None, _number("Bearing noise in degrees.", 5)] = None,
+    sigma_range: Annotated[float | None, _number("Range noise in m.", "0.15; for bags 0, or 0.05 in tracking")] = None,
+    sigma_bearing_deg: Annotated[float | None, _number("Bearing noise in degrees.", "5; 1 for bags")] = None,
     gate: Annotated[float | None, _number("Sigmas past which a sighting is an outlier.", 5)] = None,
     attacker: options.Attacker = None,
     alpha: options.Alpha = None,
@@ -67,8 +67,15 @@ def replay(
     fleet: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The robots' names, starts and scanners.")
     ] = None,
+    confirm_after: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Sightings that confirm a track. [default: 3; 1 for ids]"),
+    ] = None,
+    retire_after: Annotated[
+        float | None, _number("Seconds unseen until a track is dropped.", "never; 5 for bags")
+    ] = None,
 ) -> None:
-    """Build a map from bags, replay a recorded mission, or locate targets from sightings.
+    """Map or track from bags, replay a recorded mission, or locate targets from sightings.
 
     --alpha alone means the greedy attacker, and --attacker alone an alpha of 1.
     """
@@ -92,6 +99,8 @@ def replay(
         "mount": mount,
         "scan": scan,
         "fleet": fleet,
+        "confirm_after": confirm_after,
+        "retire_after": retire_after,
     }
     chosen = {key: value for key, value in given.items() if value is not None}
     paths, task = [log] if isinstance(log, Path) else log, task and task.lower()
@@ -110,6 +119,9 @@ def replay(
         write_atomically(out / "replay.json", text + "\n")
     if as_json:
         print(text)
+    elif "tracks" in result:
+        print("{scans} scans: {attacked} attacked, and {skipped} more skipped".format(**result))
+        print(f"{len(result['tracks'])} tracks, {len(result['targets'])} of them there at the end")
     elif "targets" in result:
         _print_targets(result)
     else:

@@ -19,6 +19,7 @@ from rain_core.maps.grid import OCCUPIED_FROM, Grid
 from rain_core.maps.nav2 import save_map
 from rain_core.mission.replay import Replay
 from rain_core.mission.replay_attack import AttackSettings
+from rain_core.models.beliefs import TargetBelief
 from rain_core.report.console import note, percent_bar
 from rain_core.sensing.messages import frame_name
 from rain_core.sensing.transforms import Transform
@@ -39,6 +40,8 @@ def replay_bags(
         recorded = any(LOG in bag.types for bag in bags)
         if out is not None:
             prepare_output(out, overwrite)
+        if task == "tracking" and not recorded:
+            return _track(bags, given, out)
         result = (_replay_mission if recorded else _map)(bags, task, given)
     for text in result.notes:
         note(f"{text}.")
@@ -47,13 +50,7 @@ def replay_bags(
         return found.as_json()
     grid, cell = result.belief, result.belief.resolution**2
     if out is not None:
-        from rain_core.report.map_picture import draw_map
-
-        save_map(grid, out / "built_map.yaml")
-        names = ", ".join(bag.name for bag in bags[:3]) + ", ..." * (len(bags) > 3)
-        title = f"{names}: {result.observations:,} scans, in the frame {result.frame}"
-        trails = {robot: trail.points for robot, trail in result.trails.items()}
-        write_atomically(out / "summary.png", draw_map(grid, trails, title))
+        _save_map(out, bags, result, grid, {})
     return {
         "frame": result.frame,
         "robots": list(result.trails),
@@ -65,15 +62,55 @@ def replay_bags(
     }
 
 
+def _save_map(
+    out: Path, bags: Sequence[Bag], result: BagReplay, grid: Grid, tracks: dict[str, Any]
+) -> None:
+    from rain_core.report.map_picture import draw_map
+
+    save_map(grid, out / "built_map.yaml")
+    names = ", ".join(bag.name for bag in bags[:3]) + ", ..." * (len(bags) > 3)
+    title = f"{names}: {result.observations:,} scans, in the frame {result.frame}"
+    trails = {robot: trail.points for robot, trail in result.trails.items()}
+    paths = [[row[1:] for row in path] for path in tracks.values()]
+    write_atomically(out / "summary.png", draw_map(grid, trails, title, paths))
+
+
+def _track(bags: Sequence[Bag], given: dict[str, Any], out: Path | None) -> dict[str, Any]:
+    from rain_core.bags.tracking import ScanTrackingSettings, track_bags
+
+    known = [name for name in ScanTrackingSettings.model_fields if name != "static"]
+    refuse_options(given, [*known, *_HINTS], "tracking in a bag")
+    chosen = {key: value for key, value in given.items() if key not in _HINTS}
+    settings = validate(ScanTrackingSettings, chosen, "options")
+    with percent_bar("tracking") as show:
+        result, grid, history = track_bags(bags, settings, _hints(given), show)
+    for text in result.notes:
+        note(f"{text}.")
+    if out is not None:
+        write_atomically(out / "tracks.csv", history.as_csv())
+        _save_map(out, bags, result, grid, history.paths)
+    assert isinstance(result.belief, TargetBelief)
+    tracks = {
+        name: {"first_seen": round(path[0][0], 3), "last_seen": round(path[-1][0], 3)}
+        for name, path in history.paths.items()
+    }
+    found = Replay(result.belief, history.sightings, result.attacked, 0).as_json()
+    counts = {"scans": result.observations, "skipped": result.skipped}
+    return found | {"tracks": tracks, "frame": result.frame, "robots": [*result.trails]} | counts
+
+
+def _hints(given: dict[str, Any]) -> Hints:
+    fleet = read_fleet(given["fleet"]) if "fleet" in given else None
+    return Hints(dict(map(_mount, given.get("mount", ()))), given.get("scan", ()), fleet)
+
+
 def _map(bags: Sequence[Bag], task: str | None, given: dict[str, Any]) -> BagReplay:
     if task not in (None, "mapping"):
-        raise InputError(f"--task: {task} needs a bag of rain up --record, or a table of sightings")
+        raise InputError(f"--task: scans serve mapping and tracking; {task} needs a bag of rain up --record")
     refuse_options(given, [*MapSettings.model_fields, *_HINTS], "mapping")
     settings = validate(MapSettings, {k: v for k, v in given.items() if k not in _HINTS}, "options")
-    fleet = read_fleet(given["fleet"]) if "fleet" in given else None
-    hints = Hints(dict(map(_mount, given.get("mount", ()))), given.get("scan", ()), fleet)
     with percent_bar("mapping") as show:
-        return map_bags(bags, settings, hints, show)
+        return map_bags(bags, settings, _hints(given), show)
 
 
 def _replay_mission(bags: Sequence[Bag], task: str | None, given: dict[str, Any]) -> BagReplay:

@@ -75,8 +75,21 @@ def make_scenario(data: Mapping[str, Any], source: str = "scenario") -> Scenario
     scenario._source = source
     if scenario.tracks is not None and not task.targets_move:
         raise scenario.mistake("tracks", f"{name} has no moving targets; remove the key")
+    if not task.targets_move:
+        _refuse_tracking_keys(scenario)
     task.check(scenario)
     return scenario
+
+
+def _refuse_tracking_keys(scenario: Scenario) -> None:
+    sensors = scenario.sensors.values()
+    given = {
+        "hidden_targets": scenario.hidden_targets,
+        "sensor.ids": any(sensor.ids != "global" for sensor in sensors),
+        "sensor.clutter": any(sensor.clutter for sensor in sensors),
+    }
+    for key in filter(given.get, given):
+        raise scenario.mistake(key, f"{scenario.task} has no moving targets; remove the key")
 
 
 def dump_scenario(scenario: Scenario) -> str:

@@ -34,6 +34,7 @@ Length = Annotated[float, Field(gt=0, le=MAX_METRES)]
 Clearance = Annotated[float, Field(ge=0, le=100)]
 Sigma = Annotated[float, Field(ge=1e-6, le=1e4)]
 Coordinate = Annotated[float, Field(ge=-1e7, le=1e7)]
+Ids = Literal["global", "local", "none"]
 Rates = Annotated[
     list[Annotated[float, Field(ge=-100, le=100)]], Field(min_length=1, max_length=15)
 ]
@@ -58,6 +59,9 @@ class SensorSettings(Settings):
     sigma_bearing_deg: float = Field(5.0, ge=1e-4, le=180)
     beams: int = Field(360, ge=1, le=4096)
     model: Literal["ideal", "lds-01", "rplidar-a1"] = "ideal"
+    ids: Ids = "global"
+    detection_probability: float = Field(1.0, gt=0, le=1)
+    clutter: float = Field(0.0, ge=0, le=100)
 
 
 class RobotSettings(Settings):
@@ -85,6 +89,7 @@ class EstimatorSettings(Settings):
     detection_probability: float = Field(0.95, gt=0, le=1)
     gate: float = Field(5.0, ge=1)
     retire_after: float | None = Field(None, gt=0)
+    confirm_after: int = Field(3, ge=1, le=1000)
 
 
 class PlannerSettings(Settings):
@@ -96,6 +101,7 @@ class PlannerSettings(Settings):
     rounds: int = Field(4, ge=0, le=1000)
     patience: int | None = Field(None, ge=1)
     frontiers: bool = True
+    search_weight: float | None = Field(None, ge=0, le=1000)
     problem: str | None = None
     options: dict[str, Any] = Field(default_factory=dict)
 
@@ -129,6 +135,7 @@ class Scenario(Settings):
         Annotated[int, Field(ge=0, le=MAX_TARGETS)]
         | Annotated[list[TargetSettings], Field(max_length=MAX_TARGETS)]
     ) = 0
+    hidden_targets: int = Field(0, ge=0, le=MAX_TARGETS)
     tracks: str | None = None
     target_model: TargetModelSettings = TargetModelSettings()
     estimator: EstimatorSettings = EstimatorSettings()
@@ -142,6 +149,13 @@ class Scenario(Settings):
         if isinstance(self.robots, int):
             return tuple(f"r{index}" for index in range(self.robots))
         return tuple(robot.name for robot in self.robots)
+
+    @property
+    def sensors(self) -> dict[str, SensorSettings]:
+        """By robot."""
+        if isinstance(self.robots, int):
+            return dict.fromkeys(self.robot_names, self.sensor)
+        return {robot.name: robot.sensor or self.sensor for robot in self.robots}
 
     @property
     def traits(self) -> type[TaskTraits]:
@@ -174,6 +188,7 @@ class Scenario(Settings):
         """Counts that are each within their limit may still not fit in memory together."""
         team, planner = len(self.robot_names), self.planner
         targets = self.targets if isinstance(self.targets, int) else len(self.targets)
+        targets += self.hidden_targets
         if team * targets * planner.horizon > MAX_PLAN_SIZE:
             raise ValueError(
                 f"planner.horizon: robots times targets times horizon is above {MAX_PLAN_SIZE:,}; "
@@ -192,6 +207,9 @@ class Scenario(Settings):
             raise ValueError("world: give either size or map")
         if self.world.origin is not None and self.world.map is not None:
             raise ValueError("world.origin: a map has its own; remove the key")
-        if self.targets and self.tracks is not None:
-            raise ValueError("targets: the tracks file names the targets; give only one of the two")
+        for key in ("targets", "hidden_targets"):
+            if getattr(self, key) and self.tracks is not None:
+                raise ValueError(
+                    f"{key}: the tracks file names the targets; give only one of the two"
+                )
         return self

@@ -64,6 +64,11 @@ class ParticleFilter:
         if (total := self.weights.sum()) < 1e-100:
             self.weights *= 1e-100 / total
 
+    def share_in_view(self, view: View, terrain: Terrain, pose: Floats) -> float:
+        outside = self.weights.copy()
+        _discount(self.states, outside, view, terrain, pose, 0.0)
+        return float(1.0 - outside.sum() / self.weights.sum())
+
     def near(self, position: Floats) -> tuple[Floats, Floats]:
         """The Gaussian of the part around a sighting, whose velocity may differ from the rest's."""
         whole = moments(self.states, self.weights)

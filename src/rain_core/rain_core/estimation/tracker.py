@@ -1,17 +1,30 @@
-"""The estimator for moving targets: a filter for each, started and retired by its name."""
+"""The estimator for moving targets: a filter for each, fed by its id or else by association."""
 
+import json
 import math
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from rain_core.arrays import Arrays, Floats
-from rain_core.config.scenario import MAX_TARGETS, EstimatorSettings, TargetModelSettings
+from rain_core.config.scenario import EstimatorSettings, TargetModelSettings
 from rain_core.config.streams import random_stream
+from rain_core.estimation.association import Associator, SensorStatistics
 from rain_core.estimation.base import Estimator
 from rain_core.estimation.particles import PARTICLES, ParticleFilter, moments
-from rain_core.estimation.track import Estimate, Gate, Sighting, Track
+from rain_core.estimation.search_grid import mark_observed
+from rain_core.estimation.track import (
+    CERTAIN,
+    Estimate,
+    Gate,
+    Track,
+    TrackRecord,
+    sightings_of,
+    stack,
+)
+from rain_core.estimation.track_list import TrackList
 from rain_core.maps.terrain import Terrain
 from rain_core.models.beliefs import Modes, TargetBelief
 from rain_core.models.observations import Observation, Sightings
@@ -23,6 +36,8 @@ _SUPPORT_HALF_LIFE = 2.0
 _LOST_SIGMA = 0.06
 _MODE_SIGMA = 0.25
 """As shares of the shortest sensor range: when a target counts as lost, and a mode's size."""
+_PATIENT_VIEWS = 3
+"""A tentative track waits for at least this many views of the slowest sensor."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +46,8 @@ class SensorModel:
 
     view: View
     terrain: Terrain
+    ids: str = "global"
+    """As the scenario's `sensor.ids`."""
 
 
 class TargetEstimator(Estimator):
@@ -41,7 +58,14 @@ class TargetEstimator(Estimator):
         model: TargetModelSettings,
         settings: EstimatorSettings,
         seed: int = 0,
+        *,
+        trust_ids: bool = True,
+        cells: Floats | None = None,
     ) -> None:
+        """With `trust_ids` a new global id needs no confirmation, as in a labelled log.
+
+        The belief says of each (x, y) in `cells` how long it has gone unobserved.
+        """
         self.time = 0.0
         self.gated = 0
         """How many sightings were set aside as outliers."""
@@ -51,27 +75,33 @@ class TargetEstimator(Estimator):
         self._settings = settings
         self._seed = seed
         self._draws = 0
-        self._tracks: dict[str, Track] = {}
+        self._trust_ids = trust_ids
         self._reach = min(viewer.view.range for viewer in viewers.values())
         # Only an outlier can contradict a target that never moves, however long the run of them.
         self._gate = Gate(settings.gate, model.prior_sigma_velocity, 3.0 if model.q else 1000.0)
+        self._list = TrackList(settings, self._reach)
+        self._associator = Associator(self._list, self._gate, _LOST_SIGMA * self._reach)
+        self._statistics: dict[str, SensorStatistics] = defaultdict(SensorStatistics)
+        self._associates = any(viewer.ids != "global" for viewer in viewers.values())
+        self._cells = np.zeros((0, 2)) if cells is None else cells
+        self._observed = np.zeros(len(self._cells))
 
     def expect(self, name: str, position: Floats) -> None:
         """Start a target from its prior: at rest at `position`."""
         sigmas = [self._model.prior_sigma_position] * 2 + [self._model.prior_sigma_velocity] * 2
         prior = Estimate(np.array([*position, 0.0, 0.0]), np.diag(np.square(sigmas)), 0.0)
-        self._tracks[name] = Track(prior, self.time)
+        self._list.start(name, prior, self.time, CERTAIN)
 
     def advance(self, time: float) -> None:
         dt = time - self.time
         if dt <= 0.0:
             return
         self.time = time
-        if (patience := self._settings.retire_after) is not None:
-            self._tracks = {n: t for n, t in self._tracks.items() if time - t.last_seen <= patience}
-        tracks = self._tracks.values()
+        slowest = max([dt, *(s.period or 0.0 for s in self._statistics.values())])
+        self._list.age(time, dt, _PATIENT_VIEWS * slowest if self._model.q else math.inf)
+        tracks = self._list.tracks.values()
         estimates = [e for track in tracks for e in (track.best, track.rival) if e is not None]
-        means, covariances = predict_gaussians(self._terrain, *_stack(estimates), dt, self._model.q)
+        means, covariances = predict_gaussians(self._terrain, *stack(estimates), dt, self._model.q)
         fading = 0.5 ** (dt / _SUPPORT_HALF_LIFE) if self._model.q else 1.0
         for estimate, mean, covariance in zip(estimates, means, covariances, strict=True):
             estimate.mean, estimate.covariance = mean, covariance
@@ -83,21 +113,40 @@ class TargetEstimator(Estimator):
         assert isinstance(observation, Sightings)
         self.advance(observation.time)
         viewer, pose = self._viewers[observation.robot], np.array(observation.pose, np.float64)
-        readings = zip(observation.targets, observation.ranges, observation.bearings, strict=True)
-        for name, distance, bearing in readings:
-            sighting = Sighting(viewer.view, pose, float(distance), float(bearing))
-            if name in self._tracks:
-                self.gated += not self._tracks[name].see(sighting, self.time, self._gate)
-            elif len(self._tracks) < MAX_TARGETS:
-                self._tracks[name] = Track(sighting.alone(self._gate.velocity_sigma**2), self.time)
+        field = _covered(viewer.view, observation)
+        statistics = self._statistics[observation.robot + observation.sensor]
+        statistics.note_time(self.time)
+        seen, anonymous = [], []
+        for name, sighting in zip(
+            observation.targets, sightings_of(observation, viewer.view), strict=True
+        ):
+            if not name or viewer.ids != "global":
+                anonymous.append((name if viewer.ids == "local" else "", sighting))
+                continue
+            seen.append(name)
+            if track := self._list.tracks.get(name):
+                self.gated += not track.see(sighting, self.time, self._gate)
+            else:
+                estimate = sighting.alone(self._gate.velocity_sigma**2)
+                self._list.start(name, estimate, self.time, CERTAIN if self._trust_ids else 0.0)
+        self._associates |= bool(anonymous)
+        tracks = self._list.tracks
+        if self._associates or any(t.record.existence < CERTAIN for t in tracks.values()):
+            look = self._associator.look(observation, viewer.view, field, viewer.terrain, anonymous)
+            seen = self._associator.update(look, seen, statistics, self.time)
         miss_chance = max(1.0 - self._settings.detection_probability, 1e-6)
-        for name, track in self._tracks.items():
-            if track.cloud is not None and name not in observation.targets:
-                track.cloud.not_seen(viewer.view, viewer.terrain, pose, miss_chance)
+        for name, track in tracks.items():
+            if track.cloud is not None and name not in seen:
+                track.cloud.not_seen(field, viewer.terrain, pose, miss_chance)
+        self._list.review(seen)
+        if len(self._cells):
+            mark_observed(self._cells, self._observed, field, viewer.terrain, pose, self.time)
 
     def belief(self) -> TargetBelief:
-        tracks = list(self._tracks.values())
-        means, covariances = _stack([track.best for track in tracks])
+        """Of the confirmed tracks."""
+        shown = self._list.shown
+        tracks = list(shown.values())
+        means, covariances = stack([track.best for track in tracks])
         modes: list[tuple[int, float, Floats, Floats]] = []
         for index, track in enumerate(tracks):
             if (cloud := track.cloud) is not None:
@@ -106,17 +155,24 @@ class TargetEstimator(Estimator):
                 modes += [(index, *mode) for mode in found]
         unseen = np.array([self.time - track.last_seen for track in tracks])
         mixture = Modes(*map(np.array, zip(*modes, strict=True))) if modes else Modes()
-        return TargetBelief(self.time, tuple(self._tracks), means, covariances, unseen, mixture)
+        unobserved = (self.time - self._observed).astype(np.float32)
+        return TargetBelief(self.time, tuple(shown), means, covariances, unseen, mixture, unobserved)
 
     def snapshot(self) -> Arrays:
-        tracks = list(self._tracks.values())
+        tracks = list(self._list.tracks.values())
         estimates = [track.best for track in tracks] + [t.rival for t in tracks if t.rival]
         clouds = [track.cloud for track in tracks if track.cloud]
-        means, covariances = _stack(estimates)
+        means, covariances = stack(estimates)
+        association = {
+            "active": self._associates,
+            "counts": [self._list.started, self._list.named],
+            "records": [vars(track.record) for track in tracks],
+            "sensors": {name: vars(each) for name, each in self._statistics.items()},
+        }
         return {
             "time": np.array(self.time),
             "counts": np.array([self.gated, self._draws]),
-            "names": np.array(list(self._tracks), np.str_),
+            "names": np.array(list(self._list.tracks), np.str_),
             "last_seen": np.array([track.last_seen for track in tracks]),
             "has_rival": np.array([track.rival is not None for track in tracks], bool),
             "has_cloud": np.array([track.cloud is not None for track in tracks], bool),
@@ -125,6 +181,8 @@ class TargetEstimator(Estimator):
             "supports": np.array([estimate.support for estimate in estimates]),
             "cloud_states": np.array([c.states for c in clouds]).reshape(-1, PARTICLES, 4),
             "cloud_weights": np.array([c.weights for c in clouds]).reshape(-1, PARTICLES),
+            "association": np.frombuffer(json.dumps(association).encode(), np.uint8),
+            "observed": self._observed.copy(),
         }
 
     def restore(self, snapshot: Arrays) -> None:
@@ -137,24 +195,42 @@ class TargetEstimator(Estimator):
         for track, rival, cloud in zip(tracks, data["has_rival"], data["has_cloud"], strict=True):
             track.rival = next(estimates) if rival else None
             track.cloud = next(clouds) if cloud else None
-        self._tracks = dict(zip(data["names"].tolist(), tracks, strict=True))
+        self._list.tracks = dict(zip(data["names"].tolist(), tracks, strict=True))
+        self._statistics.clear()
+        if "association" in data:  # The first checkpoints held only established tracks with ids.
+            saved = json.loads(data["association"].tobytes())
+            self._associates = saved["active"]
+            self._list.started, self._list.named = saved["counts"]
+            self._statistics |= {n: SensorStatistics(**s) for n, s in saved["sensors"].items()}
+            for track, record in zip(tracks, saved["records"], strict=True):
+                track.record = TrackRecord(**record)
+        # The cells follow the sensors' range, which may change between runs.
+        fits = len(data.get("observed", ())) == len(self._cells) > 0
+        self._observed = data["observed"] if fits else np.zeros(len(self._cells))
 
     def _advance_clouds(self, dt: float) -> None:
         # A stream per step, so that a snapshot needs only the count.
         self._draws += 1
+        lost = [
+            track
+            for track in self._list.shown.values()
+            if track.cloud is not None or track.best.sigma > _LOST_SIGMA * self._reach
+        ]
         rng = random_stream(self._seed, "clouds", self._draws)
-        for track in self._tracks.values():
+        for track in lost:
             best = track.best
-            sigma = math.sqrt((best.covariance[0, 0] + best.covariance[1, 1]) / 2)
             if track.cloud is not None:
                 track.cloud.advance(self._terrain, dt, self._model.q, rng)
-            elif sigma > _LOST_SIGMA * self._reach:
+            else:
                 track.cloud = ParticleFilter.around(self._terrain, best.mean, best.covariance, rng)
 
 
-def _stack(estimates: list[Estimate]) -> tuple[Floats, Floats]:
-    means = np.array([estimate.mean for estimate in estimates]).reshape(-1, 4)
-    return means, np.array([estimate.covariance for estimate in estimates]).reshape(-1, 4, 4)
+def _covered(view: View, observation: Sightings) -> View:
+    """The sensor's field of view, less what the observation says that it did not cover."""
+    view = view._replace(range=min(view.range, observation.reach))
+    if (cos := math.cos(observation.half_fov)) > view.cos:
+        return view._replace(cos=cos, sin=math.sin(observation.half_fov))
+    return view
 
 
 Viewer = SensorModel  # Its name in the first release.

@@ -16,7 +16,16 @@ from rain_core.plugins import find_plugin
 from rain_core.tasks.site import read_world_map
 from rain_core.version import rain_version
 
-_LATER_DEFAULTS = {("sensor", "model"): "ideal", ("", "standoff"): None}
+_LATER_DEFAULTS = {
+    ("", "hidden_targets"): 0,
+    ("", "standoff"): None,
+    ("estimator", "confirm_after"): 3,
+    ("planner", "search_weight"): None,
+    ("sensor", "clutter"): 0.0,
+    ("sensor", "detection_probability"): 1.0,
+    ("sensor", "ids"): "global",
+    ("sensor", "model"): "ideal",
+}
 """Keys that the first format lacked. At these values they leave stored runs their fingerprints."""
 
 

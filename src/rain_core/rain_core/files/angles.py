@@ -54,6 +54,8 @@ def _doubted(table: Table, beyond: list[str]) -> str | None:
 
     In the right unit, sightings of one target fall near each other.
     """
+    if not all(table.labels.get("target", [""])):
+        return _doubted_by_values(table, beyond)
     guesses = [guess for count in range(3) for guess in combinations(beyond, count)]
     order, targets = _by_time(table, table.labels["target"])
     places = [_places(table, degrees)[order] for degrees in guesses]

@@ -87,8 +87,13 @@ class _NumberReader:
             )
 
 
-def read_table(path: Path, *, numbers: Sequence[str], labels: Sequence[str]) -> Table:
-    """Read the named numeric and text columns, in any order and letter case, and skip the rest."""
+def read_table(
+    path: Path, *, numbers: Sequence[str], labels: Sequence[str], optional: Sequence[str] = ()
+) -> Table:
+    """Read the named numeric and text columns, in any order and letter case, and skip the rest.
+
+    The `optional` text columns may be absent or have empty cells.
+    """
     text = read_text(path)
     if text.count("\n") > MAX_LINES:
         raise InputError(f"{path}: more than the limit of {MAX_LINES:,} lines; split the file")
@@ -96,15 +101,21 @@ def read_table(path: Path, *, numbers: Sequence[str], labels: Sequence[str]) -> 
     # One layout must fit every row, or a row that lacks a value could pass by another.
     for layout in find_layouts(path, text, [*numbers, *labels]):
         try:
-            return _read(path, text, layout, numbers, labels)
+            return _read(path, text, layout, numbers, labels, optional)
         except LineError as failure:  # noqa: PERF203
             failures.append(failure)
     raise max(failures, key=lambda failure: failure.line)
 
 
 def _read(
-    path: Path, text: str, layout: Layout, numbers: Sequence[str], labels: Sequence[str]
+    path: Path,
+    text: str,
+    layout: Layout,
+    numbers: Sequence[str],
+    labels: Sequence[str],
+    optional: Sequence[str],
 ) -> Table:
+    labels = [*labels, *(name for name in optional if name.casefold() in layout.names)]
     position = {name: layout.names.index(name.casefold()) for name in [*numbers, *labels]}
 
     def is_row(cells: list[str]) -> bool:
@@ -122,7 +133,7 @@ def _read(
     lines = array("q")
     for line, cells in read_rows(path, text, layout, is_row):
         for name, index in position.items():
-            if not cells[index]:
+            if not cells[index] and name not in optional:
                 raise LineError(path, line, f"{name} is empty; fill it or delete the row")
             if name in values:
                 values[name].append(reader.read(cells[index], name, line))

@@ -12,7 +12,9 @@ from rain_core.fleet.schema import Fleet
 from rain_core.fleet.team import Team
 from rain_core.mission.checkpoint import Checkpoint
 from rain_core.models.motion import snap_yaw
-from rain_core.sensing.messages import pose_from, seconds
+from rain_core.models.observations import Observation
+from rain_core.sensing.clusters import ClusterDetector
+from rain_core.sensing.messages import pose_from, scan_from, seconds
 from rain_core.sensing.scans import Mounting
 from rain_core.sensing.transforms import Transform
 from rain_core.tasks.base import Task
@@ -66,14 +68,17 @@ class TeamEstimator:
                     sensor.topic, radius=member.radius, settings=sensor.settings
                 )
                 for member in fleet.robots
-                for sensor in member.sensors(task.sensor_topic)
+                for sensor in member.sensors(member.source(task.sensor_topic))
             }
         replay = tolerances.window > 0 and self.estimator.depends_on_order
         reorderer = MeasurementBuffer(
             self.estimator, begin, max(tolerances.window, dt), replay=replay
         )
         radii = {member.name: member.radius for member in fleet.robots} if fleet else {}
-        self.fusion = Fusion(reorderer, self.attacks, starts, {}, timeouts, on_drop, radii)
+        self._detectors = _cluster_detectors(task, fleet) if fleet else {}
+        self.fusion = Fusion(
+            reorderer, self.attacks, starts, {}, timeouts, on_drop, radii, self._detectors
+        )
 
     def add_pose(self, robot: str, message: Any) -> None:
         """A PoseStamped in the map."""
@@ -84,8 +89,34 @@ class TeamEstimator:
         """A LaserScan or Detections from the sensor of that topic in the fleet file."""
         known = self._mountings[robot, "" if self._exact else sensor]
         mounting = Mounting(known.name, mount, known.radius, known.settings)
-        self.fusion.add_observation(self._task.observation_from(message, robot), mounting)
+        self.fusion.add_observation(self.read(robot, message), mounting)
+
+    def read(self, robot: str, message: Any) -> Observation:
+        """Raises MalformedError."""
+        if self._detectors and hasattr(message, "angle_min"):
+            return scan_from(message, robot)
+        return self._task.observation_from(message, robot)
+
+    def complaints(self) -> dict[str, str]:
+        """What is wrong with each scanner that is mostly unusable."""
+        found = {topic: each.complaint for topic, each in self._detectors.items() if each.complaint}
+        return self.estimator.complaints() | found
 
     def step(self, step: int, stamp: int, epoch: int, now: float) -> Team:
         """Bring the belief to `stamp`. That and the mission's start, `epoch`, are in ns."""
         return self.fusion.step(step, (stamp - epoch) / 1e9, epoch / 1e9, now)
+
+
+def _cluster_detectors(task: Task, fleet: Fleet) -> dict[str, ClusterDetector]:
+    """By topic, for the scanners that stand in for a detector."""
+    robots = {robot.name: robot for robot in task.site.robots}
+    return {
+        sensor.topic: ClusterDetector(
+            task.site.terrain_for(robots[member.name]),
+            robots[member.name].sensor.range,
+            member.detector,
+        )
+        for member in fleet.robots
+        if member.source(task.sensor_topic) != task.sensor_topic
+        for sensor in member.sensors("scan")
+    }

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +11,7 @@ from rain_core.estimation.ordering import MeasurementBuffer
 from rain_core.fleet.frames import Pose, PoseHistory, compose
 from rain_core.fleet.team import Team
 from rain_core.models.observations import Observation, Scan, Sightings
+from rain_core.sensing.clusters import ClusterDetector
 from rain_core.sensing.scans import Mounting
 from rain_core.sensing.sweep import levelled, place_scan, stated_sweep
 from rain_core.sensing.transforms import Transform
@@ -66,8 +67,13 @@ class Fusion:
         patience: Timeouts,
         on_drop: Callable[[str, str], object],
         radii: dict[str, float] | None = None,
+        detectors: Mapping[str, ClusterDetector] | None = None,
     ) -> None:
-        """The robots that `radii` names are taken out of their teammates' scans."""
+        """The robots that `radii` names are taken out of their teammates' scans.
+
+        The scans of the sensors that `detectors` names become sightings.
+        """
+        self._detectors = detectors or {}
         self.last_poses = dict(starts)
         self.withheld = 0
         """How many observations came from attacked robots."""
@@ -83,6 +89,10 @@ class Fusion:
 
     def add_pose(self, robot: str, time: float, pose: Pose) -> None:
         self._poses[robot].add(time, pose)
+
+    def pose_at(self, robot: str, time: float) -> Pose | None:
+        """As well as it is known so far."""
+        return self._poses[robot].at(time) if self._poses[robot].times else None
 
     def add_observation(self, observation: Observation, mounting: Mounting | None = None) -> None:
         """Its pose is filled in later, from the robot's and from `mounting` or else `mounts`."""
@@ -143,7 +153,9 @@ class Fusion:
                 if name != observation.robot and self._poses[name].times
             ]
             discs = np.array(teammates).reshape(-1, 3)
-            return place_scan(observation, mounting, lambda offset: poses.at(time + offset), discs)
+            scan = place_scan(observation, mounting, lambda offset: poses.at(time + offset), discs)
+            detector = self._detectors.get(mounting.name)
+            return detector.detect(scan) if detector else scan
         if isinstance(observation, Sightings) and mounting.mount.uprightness < 1:
             observation = levelled(observation, mounting.mount)
         return replace(observation, pose=np.array(compose(poses.at(time), mounting.mount.planar)))

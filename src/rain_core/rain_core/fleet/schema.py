@@ -15,6 +15,7 @@ from pydantic import (
 from rain_core.config.scenario import MAX_ROBOTS, Coordinate, RobotName
 from rain_core.files.documents import read_yaml
 from rain_core.files.validation import Settings, merge, validate
+from rain_core.sensing.detections import DetectorSettings
 from rain_core.sensing.scans import ScanSettings
 from rain_core.sensing.transforms import Transform
 
@@ -130,6 +131,7 @@ class Member(Settings):
     scan_pose: Mount | None = None
     """The scanner's place on the robot, where that is not `sensor_pose`."""
     scanners: list[Scanner] = Field(default_factory=list, max_length=16)
+    detector: DetectorSettings = DetectorSettings()
     frames: Frames = Frames()
     topics: Topics = Topics()
 
@@ -142,6 +144,10 @@ class Member(Settings):
         """Where the first sensor behind `scan` or `detections` is stated to sit, from above."""
         pose = self._stated_pose(key) or self.sensor_pose
         return (pose[0], pose[1], pose[2]) if len(pose) == 3 else Transform.from_pose(pose).planar
+
+    def source(self, key: str) -> str:
+        """Which of `scan` and `detections` feeds a task that asks for `key`."""
+        return "scan" if self.detector.type == "scan" else key
 
     def sensors(self, key: str) -> list[SensorInput]:
         """All the sensors behind `scan` or `detections`."""
@@ -171,6 +177,8 @@ class Member(Settings):
         for index, scanner in enumerate(self.scanners[1:], start=1):
             if scanner.topic is None:
                 raise ValueError(f"scanners[{index}].topic: is missing; each scanner has its own")
+        if self.detector.type == "scan" and not self.topic("scan"):
+            raise ValueError("detector.type: scan needs a scanner; give topics.scan")
         if self.pose_source == "tf" and self.topics.localisation:
             raise ValueError("pose_source: tf already holds the localisation; remove that topic")
         return self

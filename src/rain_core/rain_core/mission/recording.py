@@ -14,13 +14,15 @@ class Recording:
     def __init__(self, task: Task) -> None:
         self._task = task
         self.trace = Trace(task.scenario, task.site.grid)
+        self._counters = task.make_counters()
 
     def add_plan(self, report: PlanReport) -> None:
         self.trace.plans.append(report)
 
     def add_frame(self, frame: Frame, belief: Belief) -> None:
         """The state after a step; the first frame is the state before any."""
-        self.trace.append(frame, belief, self._task.measure(frame.truth, belief))
+        counts = {name: count(frame.truth, belief) for name, count in self._counters.items()}
+        self.trace.append(frame, belief, self._task.measure(frame.truth, belief) | counts)
 
     def metrics(self) -> dict[str, float | None]:
         """The contents of metrics.json; None where the steps so far do not define a figure."""

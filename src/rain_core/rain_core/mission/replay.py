@@ -1,16 +1,17 @@
 """The target estimator over recorded sightings, with or without an attacker."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import Any
 
+import numpy as np
 from pydantic import Field
 
 from rain_core.config.scenario import EstimatorSettings, Length, Sigma, TargetModelSettings
 from rain_core.estimation.tracker import SensorModel, TargetEstimator
-from rain_core.maps.terrain import open_terrain
+from rain_core.maps.terrain import Terrain, open_terrain
 from rain_core.mission.replay_attack import AttackSettings, ReplayAttacker
 from rain_core.models.beliefs import TargetBelief
 from rain_core.models.observations import Sightings
@@ -19,6 +20,7 @@ from rain_core.models.sensing import view_of
 
 # A log has no arena, so nothing may bounce.
 _EVERYWHERE = open_terrain(4e7, 4e7, -2e7, -2e7)
+_LEAST_HALF_FOV, _LEAST_REACH = 0.3, 1.0
 
 
 class ReplaySettings(AttackSettings):
@@ -29,6 +31,30 @@ class ReplaySettings(AttackSettings):
     sigma_range: Sigma = 0.15
     sigma_bearing_deg: float = Field(5.0, ge=1e-4, le=180)
     gate: float = Field(5.0, ge=1)
+    confirm_after: int | None = Field(None, ge=1, le=1000)
+    """By default a log's own ids need no confirmation."""
+    retire_after: float | None = Field(None, gt=0)
+
+    def make_estimator(
+        self, sensors: Mapping[str, Sensor], walls: Terrain = _EVERYWHERE
+    ) -> TargetEstimator:
+        """`walls` block the sensors' view."""
+        q, speed = (0.0, 1e-6) if self.static else (self.q, self.sigma_velocity)
+        chosen = self.model_dump(
+            include={"gate", "confirm_after", "retire_after"}, exclude_none=True
+        )
+        return TargetEstimator(
+            _EVERYWHERE,
+            {name: SensorModel(view_of(sensor), walls) for name, sensor in sensors.items()},
+            TargetModelSettings(q=q, prior_sigma_velocity=speed),
+            EstimatorSettings(**chosen),
+            trust_ids=self.confirm_after is None,
+        )
+
+    @property
+    def sensor(self) -> Sensor:
+        bearing = math.radians(self.sigma_bearing_deg)
+        return Sensor(self.sensor_range, math.pi, self.sigma_range, bearing)
 
 
 @dataclass(frozen=True)
@@ -57,25 +83,33 @@ class Replay:
 
 def replay(log: Sequence[Sightings], settings: ReplaySettings) -> Replay:
     """The belief at the log's end. The attacker chooses anew every `period` seconds."""
-    bearing = math.radians(settings.sigma_bearing_deg)
-    sensor = Sensor(settings.sensor_range, math.pi, settings.sigma_range, bearing)
-    robots = dict.fromkeys(sorted({seen.robot for seen in log}), sensor)
+    robots = dict.fromkeys(sorted({seen.robot for seen in log}), settings.sensor)
     attacker = ReplayAttacker(settings, robots)
-    q, speed = (0.0, 1e-6) if settings.static else (settings.q, settings.sigma_velocity)
-    estimator = TargetEstimator(
-        _EVERYWHERE,
-        dict.fromkeys(robots, SensorModel(view_of(sensor), _EVERYWHERE)),
-        TargetModelSettings(q=q, prior_sigma_velocity=speed),
-        EstimatorSettings(gate=settings.gate),
-    )
+    estimator = settings.make_estimator(robots)
+    labelled = all(name for seen in log for name in seen.targets)
+    # For labelled targets at rest time plays no part, and predicting would only add rounding.
+    timeless = settings.static and labelled and settings.retire_after is None
+    log = _with_fields_of_view(log)
     withheld = 0
     for _, group in groupby(log, key=lambda seen: seen.time // settings.period):
         period = list(group)
         attacked = attacker.victims(period)
         for seen in period:
-            # For targets at rest time plays no part, and predicting would only add rounding.
-            now = replace(seen, time=0.0) if settings.static else seen
+            now = replace(seen, time=0.0) if timeless else seen
             estimator.update(now.time, [now], attacked)
             withheld += len(seen.targets) * (seen.robot in attacked)
     total = sum(len(seen.targets) for seen in log)
     return Replay(estimator.belief(), total, withheld, estimator.gated)
+
+
+def _with_fields_of_view(log: Sequence[Sightings]) -> list[Sightings]:
+    """A log does not say what its sensors cover, so each gets the sector of most of its rows."""
+    rows: dict[str, list[tuple[float, float]]] = {}
+    for seen in log:
+        rows.setdefault(seen.robot, []).extend(zip(seen.ranges, seen.bearings, strict=True))
+    sectors = {}
+    for robot, readings in rows.items():
+        ranges, bearings = np.reshape(readings or [(0.0, 0.0)], (-1, 2)).T
+        reach, angle = np.quantile([ranges, np.arccos(np.cos(bearings))], 0.98, axis=1).tolist()
+        sectors[robot] = max(reach, _LEAST_REACH), max(angle, _LEAST_HALF_FOV)
+    return [replace(s, reach=sectors[s.robot][0], half_fov=sectors[s.robot][1]) for s in log]

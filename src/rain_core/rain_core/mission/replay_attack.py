@@ -144,8 +144,10 @@ def _information_gain(log: Sequence[Sightings], sensors: Mapping[str, Sensor]) -
         for seen in (item for item in log if item.robot in robots):
             view = view_of(sensors[seen.robot])
             for name, *reading in zip(seen.targets, seen.ranges, seen.bearings, strict=True):
-                added = np.linalg.inv(locate(view, seen.pose, *reading)[1])
-                information[name] = information.get(name, np.eye(2)) + added
+                place, noise = locate(view, seen.pose, *reading)
+                # Without ids, what lies in one square metre stands for one target.
+                key = name or str(np.floor(place))
+                information[key] = information.get(key, np.eye(2)) + np.linalg.inv(noise)
         return sum(math.log(np.linalg.det(matrix)) for matrix in information.values())
 
     return value

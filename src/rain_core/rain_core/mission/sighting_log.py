@@ -1,4 +1,4 @@
-"""A recording of sightings: the columns time, robot, x, y, yaw, target, range and bearing."""
+"""A recording of sightings: the columns time, robot, x, y, yaw, range, bearing and any target."""
 
 from itertools import groupby
 from pathlib import Path
@@ -26,12 +26,12 @@ _RANGES = {
 
 def read_sightings(path: Path) -> list[Sightings]:
     """In order of time, which starts at 0. A row that is repeated counts once."""
-    table = read_table(path, numbers=("time", *_RANGES), labels=("robot", "target"))
+    table = read_table(path, numbers=("time", *_RANGES), labels=("robot",), optional=("target",))
     times = elapsed_seconds(table, path)
     _check(table, path)
     x, y, ranges = (table.numbers[name].tolist() for name in ("x", "y", "range"))
     yaw, bearings = (angles.tolist() for angles in sighting_angles(table, path))
-    robots, targets = table.labels["robot"], table.labels["target"]
+    robots, targets = table.labels["robot"], table.labels.get("target", [""] * len(table))
     rows = sorted(
         set(zip(times.tolist(), robots, x, y, yaw, targets, ranges, bearings, strict=True))
     )
@@ -49,5 +49,5 @@ def _check(table: Table, path: Path) -> None:
             value = plain_number(values[row])
             raise InputError(f"{path}: line {table.lines[row]}: {column} is {value}; {remedy}")
     for column, most in (("robot", MAX_ROBOTS), ("target", MAX_TARGETS)):
-        if (count := len(set(table.labels[column]))) > most:
+        if (count := len(set(table.labels.get(column, ())))) > most:
             raise InputError(f"{path}: {column}: {count} names is above {most}; split the log")

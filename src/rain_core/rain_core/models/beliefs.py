@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rain_core.arrays import Floats, Ints
 from rain_core.maps.grid import Grid
@@ -30,6 +31,8 @@ class TargetBelief:
     unseen: Floats
     """Seconds since each was last seen."""
     modes: Modes = field(default_factory=Modes)
+    unobserved: NDArray[np.float32] = field(default_factory=lambda: np.zeros(0, np.float32))
+    """In a search for unseen targets, the seconds since each of its cells was last in view."""
 
 
 Belief = TargetBelief | Grid

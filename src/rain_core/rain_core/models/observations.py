@@ -1,5 +1,6 @@
 """What robots report, and what the simulator alone knows."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -23,8 +24,16 @@ class Sightings(Observation):
     """Everything in view, which may be nothing. A range-only sensor's bearings are ignored."""
 
     targets: tuple[str, ...]
+    """Their ids. That of a detection without one is empty."""
     ranges: Floats
     bearings: Floats
+    sensor: str = ""
+    """Tells a robot's sensors apart."""
+    reach: float = math.inf
+    half_fov: float = math.pi
+    """These two narrow the scenario's field of view to what this look covered."""
+    extent: float = 0.0
+    """The sigma in m by which a detection may lie off its target's centre, besides the noise."""
 
 
 @dataclass(frozen=True, eq=False)

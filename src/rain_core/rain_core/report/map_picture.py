@@ -3,7 +3,10 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from matplotlib import colormaps
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.transforms import Affine2D
 
@@ -14,10 +17,13 @@ _SHADES = np.array([(216, 220, 226), (255, 255, 255), (40, 43, 52)], np.uint8)
 _LABELS = ("unknown", "free", "occupied")
 _MOST_PIXELS = 1000
 _MOST_NAMES = 10
+_Path = Sequence[tuple[float, float]]
 
 
-def draw_map(grid: Grid, paths: Mapping[str, Sequence[tuple[float, float]]], title: str) -> bytes:
-    """The map as it is saved, with each robot's path, as a PNG file."""
+def draw_map(
+    grid: Grid, paths: Mapping[str, _Path], title: str, tracks: Sequence[_Path] = ()
+) -> bytes:
+    """The map as it is saved, with each robot's path and any targets' tracks, as a PNG file."""
     kinds = (grid.free + 2 * (grid.cells >= OCCUPIED_FROM)).astype(np.int8)
     block = -(-max(kinds.shape) // _MOST_PIXELS)
     for axis in (0, 1):  # The highest of each block, so that thin walls survive.
@@ -34,6 +40,10 @@ def draw_map(grid: Grid, paths: Mapping[str, Sequence[tuple[float, float]]], tit
         Patch(facecolor=shade / 255, edgecolor="0.6", label=label)
         for shade, label in zip(_SHADES, _LABELS, strict=True)
     ]
+    if tracks:
+        shades = [colormaps["tab10"](1 + index % 9) for index in range(len(tracks))]
+        axes.add_collection(LineCollection(tracks, colors=shades, linewidths=0.8, alpha=0.8))
+        handles.append(Line2D([], [], color=shades[0], label=f"tracks ({len(tracks)})"))
     for name, points in paths.items():
         if points:
             xs, ys = zip(*points, strict=True)

@@ -14,6 +14,7 @@ from rain_core.mission.plan_report import PlanReport
 from rain_core.mission.trace import Frame
 from rain_core.models.beliefs import Belief, TargetBelief
 from rain_core.models.robot import Robot
+from rain_core.tasks.search import area_search
 from rain_core.tasks.site import Site
 
 Colour = tuple[float, float, float]
@@ -47,6 +48,7 @@ class Style(NamedTuple):
 
 
 STYLES = {
+    "unobserved": Style("long unobserved", INK, 0.22, 0.0, 0.0),
     "live_views": Style("live sensor", BLUE, 0.16, 0.45, 0.6),
     "attacked_views": Style("attacked sensor", RED, 0.18, 0.5, 0.6),
     "uncertainty": Style("95% region", GREEN, 0.18, 0.8, 0.8),
@@ -91,6 +93,7 @@ class SceneBuilder:
         """The outline of the part of the arena that is shown."""
         self.unit = float(size.max()) / 75
         """The size of a symbol in m, which stays legible in an arena of any size."""
+        self._search = area_search(site) if site.scenario.traits.targets_move else None
 
     def scene(self, frame: Frame, belief: Belief | None, plan: PlanReport | None) -> Scene:
         """What is not known yet may be None, and is left out."""
@@ -106,7 +109,7 @@ class SceneBuilder:
         if plan is not None:
             shapes += _paths(plan, frame.time)
         if isinstance(belief, TargetBelief):
-            shapes += self._estimates(belief, frame)
+            shapes += [*self._estimates(belief, frame), *self._unobserved(belief)]
         for layer, shape in shapes:
             scene[layer].append(shape)
         return scene
@@ -152,6 +155,16 @@ class SceneBuilder:
         for index, target in enumerate(modes.targets):
             share = modes.weights[index] / modes.weights[modes.targets == target].max()
             yield "modes", _ellipse(modes.means[index], modes.covariances[index], max(share, 0.15))
+
+    def _unobserved(self, belief: TargetBelief) -> Iterator[tuple[str, Shape]]:
+        """A dot for each cell of a search, which grows with the time since it was in view."""
+        search = self._search
+        if search is not None and len(belief.unobserved) == len(search.cells):
+            shares = search.ages(belief) / max(search.ages(belief).max(initial=0.0), search.sweep)
+            for at, share in zip(search.cells, shares.tolist(), strict=True):
+                if share > 0.05:
+                    side = 0.3 * search.side * math.sqrt(share)
+                    yield "unobserved", Shape(at + side * _SQUARE, at)
 
     def _symbol(self, outline: Floats, at: Floats, size: float) -> Shape:
         return Shape(at[:2] + size * self.unit * outline, at[:2])

@@ -41,6 +41,8 @@ def draw_summary(trace: Trace) -> bytes:
     series = trace.series
     panels = [names for names in _PANELS if names.keys() <= series.keys()]
     panels += [{name: ""} for name in series if not any(name in names for names in panels)]
+    if "gospa" in series and _discovers(trace):
+        panels.insert(1, {"gospa": ""})
     for axes in charts[len(panels) :]:
         axes.set_visible(False)
     for axes, names in zip(charts, panels, strict=False):
@@ -61,6 +63,14 @@ def draw_summary(trace: Trace) -> bytes:
     attacks.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     attacks.set_xlabel("step", size=9)
     return as_png(figure)
+
+
+def _discovers(trace: Trace) -> bool:
+    """Whether tracks may be missing or false, which the position error does not show."""
+    scenario = trace.scenario
+    anonymous = any(sensor.ids != "global" for sensor in scenario.sensors.values())
+    unknown = not scenario.targets or scenario.hidden_targets > 0
+    return (anonymous or unknown) and not np.isnan(trace.series["gospa"]).all()
 
 
 def _draw_end(axes: Axes, trace: Trace) -> None:

@@ -87,13 +87,13 @@ def scan_from(message: Any, robot: str) -> Scan:
 
 
 def sightings_from(message: Any, robot: str, *, needs_bearings: bool) -> Sightings:
-    """From Detections, likewise."""
+    """From Detections, likewise. They may leave out all ids, or leave some empty."""
     ranges, bearings = np.array(message.ranges), np.array(message.bearings)
     if not (needs_bearings or len(bearings)):
         bearings = np.zeros_like(ranges)
-    require(len(message.targets) == len(ranges) == len(bearings), "the lists differ in length")
+    ids = tuple(message.targets) or ("",) * len(ranges)
+    require(len(ids) == len(ranges) == len(bearings), "the lists differ in length")
     require(len(ranges) <= MAX_TARGETS, f"more than {MAX_TARGETS} targets")
     require_finite([ranges, bearings], "a range or a bearing")
     require(((ranges >= 0) & (ranges <= MAX_METRES)).all(), "a range is negative or absurd")
-    require(all(message.targets), "a target has no id")
-    return Sightings(robot, seconds(message), np.zeros(3), tuple(message.targets), ranges, bearings)
+    return Sightings(robot, seconds(message), np.zeros(3), ids, ranges, bearings)

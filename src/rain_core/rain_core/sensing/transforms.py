@@ -89,6 +89,17 @@ def body_axes(mount: Transform, frame: str) -> Transform:
     )
 
 
+def optical_axes(mount: Transform) -> Transform:
+    """The reverse: a camera's optical frame, if `mount` is of its body."""
+    return mount @ _BODY_IN_OPTICAL.inverse() if abs(mount.uprightness) > 0.5 else mount
+
+
+def level_view(frame: Transform) -> Transform:
+    """A level sensor in a frame's place. It looks along z if that lies flat, and else along x."""
+    body = frame @ _BODY_IN_OPTICAL if abs(frame.uprightness) < 0.75 else frame
+    return Transform.from_pose(body.planar)
+
+
 class Link:
     """A frame's recent poses in its parent, or with `fixed` one that holds at all times."""
 

@@ -19,6 +19,7 @@ from rain_core.models.observations import Sightings, Truth
 from rain_core.models.robot import Robot
 from rain_core.models.sensing import View, noise_scale, sees, view_of
 from rain_core.models.targets import draw_noise, move_targets
+from rain_core.simulation.detector import SimulatedDetector
 from rain_core.simulation.simulator import World
 
 
@@ -53,6 +54,10 @@ class PointWorld(World):
         self._planar = scenario.traits.targets_move
         self._terrains = terrains
         self._noise = {name: random_stream(scenario.seed, f"sensor {name}") for name in terrains}
+        self._detectors = {
+            name: SimulatedDetector(sensor, random_stream(scenario.seed, f"detector {name}"))
+            for name, sensor in scenario.sensors.items()
+        }
 
     def truth(self) -> Truth:
         return Truth(self.names, self.places[:, :2].copy())
@@ -63,7 +68,8 @@ class PointWorld(World):
         readings = _read(view, self._terrains[robot.name], pose, self.places, noise)
         seen = np.flatnonzero(~np.isnan(readings[:, 0]))
         names = tuple(self.names[index] for index in seen)
-        return Sightings(robot.name, time, pose.copy(), names, readings[seen, 0], readings[seen, 1])
+        ideal = Sightings(robot.name, time, pose.copy(), names, readings[seen, 0], readings[seen, 1])
+        return self._detectors[robot.name].report(ideal, view, self._terrains[robot.name])
 
 
 class DriftingWorld(PointWorld):

@@ -1,8 +1,10 @@
 """What the mission loop and the nodes need of a task."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
+
+import numpy as np
 
 from rain_core.arrays import Floats
 from rain_core.config.scenario import Scenario
@@ -47,6 +49,15 @@ class Task(TaskTraits, ABC):
     @abstractmethod
     def summarise(self, series: Mapping[str, Floats]) -> dict[str, float]:
         """The mission's metrics from `measure` at steps 0, 1, ..."""
+
+    @property
+    def search_cells(self) -> Floats:
+        """The (x, y) of the places of a belief's `unobserved`; none unless the team searches."""
+        return np.zeros((0, 2))
+
+    def make_counters(self) -> Mapping[str, Callable[[Truth, Belief], float]]:
+        """Further figures, which depend on the steps before. Each is called once for each step."""
+        return {}
 
     def observation_from(self, message: Any, robot: str) -> Observation:
         """Read a message on `sensor_topic`. Raises MalformedError."""

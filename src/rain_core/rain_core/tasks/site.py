@@ -80,9 +80,8 @@ class Site:
         """The targets' names and their (x, y, z), as listed or placed by the seed."""
         targets = self.scenario.targets
         if isinstance(targets, int):
-            draw = self._sampler("targets")
-            positions = np.array([(*draw(), 0.0) for _ in range(targets)]).reshape(-1, 3)
-            return tuple(f"{prefix}{index}" for index in range(targets)), positions
+            names = tuple(f"{prefix}{index}" for index in range(targets))
+            return names, self.scatter("targets", targets)
         positions = np.array([[*target.position, 0.0][:3] for target in targets]).reshape(-1, 3)
         terrains = [self.terrain]
         if not self.scenario.traits.targets_move:
@@ -91,6 +90,13 @@ class Site:
             if not any(is_open(terrain, x, y) for terrain in terrains):
                 raise self._misplaced(f"targets[{index}].position", targets[index].name, x, y)
         return tuple(target.name for target in targets), positions
+
+    def scatter(self, key: str, count: int) -> Floats:
+        """Rows of (x, y, 0) on reachable floor, which the seed picks for the scenario's `key`."""
+        if not count:
+            return np.zeros((0, 3))
+        draw = self._sampler(key)
+        return np.array([(*draw(), 0.0) for _ in range(count)])
 
     def _check_robots(self) -> None:
         for index, (robot, (x, y, _)) in enumerate(zip(self.robots, self.starts, strict=True)):

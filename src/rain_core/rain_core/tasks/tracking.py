@@ -27,7 +27,9 @@ from rain_core.simulation.targets import (
     read_tracks,
 )
 from rain_core.tasks.gaussian import GaussianTask, mean_entropy, mean_of
+from rain_core.tasks.search import area_search
 from rain_core.tasks.site import point_text
+from rain_core.tasks.tracking_metrics import IdentitySwitches, gospa, position_errors
 
 
 class TrackingTask(GaussianTask):
@@ -69,13 +71,19 @@ class TrackingTask(GaussianTask):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario, "t")
+        self._search = area_search(self.site)
+
+    @property
+    def search_cells(self) -> Floats:
+        return self._search.cells if self._search else super().search_cells
 
     def make_world(self) -> PointWorld:
         scenario = self.scenario
         if scenario.tracks is None:
-            return DriftingWorld(
-                scenario, self.terrains, self.names, self.places, self.site.terrain
-            )
+            hidden = self.site.scatter("hidden_targets", scenario.hidden_targets)
+            names = (*self.names, *(f"hidden{index}" for index in range(len(hidden))))
+            places = np.vstack([self.places, hidden])
+            return DriftingWorld(scenario, self.terrains, names, places, self.site.terrain)
         try:
             tracks = read_tracks(Path(scenario.tracks))
         except InputError as error:
@@ -92,9 +100,18 @@ class TrackingTask(GaussianTask):
 
     def make_estimator(self) -> TargetEstimator:
         scenario, robots = self.scenario, self.site.robots
-        viewers = {r.name: SensorModel(view_of(r.sensor), self.terrains[r.name]) for r in robots}
+        viewers = {
+            robot.name: SensorModel(view_of(robot.sensor), self.terrains[robot.name], sensor.ids)
+            for robot, sensor in zip(robots, scenario.sensors.values(), strict=True)
+        }
         estimator = TargetEstimator(
-            self.site.terrain, viewers, scenario.target_model, scenario.estimator, scenario.seed
+            self.site.terrain,
+            viewers,
+            scenario.target_model,
+            scenario.estimator,
+            scenario.seed,
+            trust_ids=False,
+            cells=self.search_cells,
         )
         for name, place in zip(self.names, self.places, strict=True):
             estimator.expect(name, place[:2])
@@ -120,19 +137,27 @@ class TrackingTask(GaussianTask):
             predict_gaussians(terrain, belief.means, belief.covariances, lead, q)[1]
         )
         urgencies = self.urgencies((belief.unseen + lead) / dt)[targets] * weights
-        return Forecast(Process(True, dt, q), places, weights, priors[targets], urgencies)
+        known = Forecast(Process(True, dt, q), places, weights, priors[targets], urgencies)
+        return self._search.extend(known, belief, situation) if self._search else known
 
     def measure(self, truth: Truth, belief: Belief) -> dict[str, float]:
         assert isinstance(belief, TargetBelief)
-        estimates = dict(zip(belief.names, belief.means[:, :2], strict=True))
-        present = zip(truth.names, truth.positions, strict=True)
-        errors = np.array([math.dist(estimates[n], at) for n, at in present if n in estimates])
+        by_name = all(sensor.ids == "global" for sensor in self.scenario.sensors.values())
+        errors = position_errors(truth, belief, by_name=by_name)
+        score = gospa(truth.positions, belief.means[:, :2])
+        # Real robots come with no truth, which looks like an empty world.
+        judged = 1.0 if truth.names else math.nan
         return {
             "rmse": math.sqrt(mean_of(errors**2)),
             "error": mean_of(errors),
             "entropy": mean_entropy(belief),
             "tracked": len(errors) / len(truth.names) if truth.names else math.nan,
+            "gospa": judged * score.distance,
+            "false_tracks": judged * score.false,
         }
+
+    def make_counters(self) -> dict[str, IdentitySwitches]:
+        return {"identity_switches": IdentitySwitches()}
 
     def summarise(self, series: Mapping[str, Floats]) -> dict[str, float]:
         steps = {name: values[1:] for name, values in series.items()}
@@ -142,6 +167,8 @@ class TrackingTask(GaussianTask):
             "mean_error": mean_of(steps["error"]),
             "mean_entropy": mean_of(steps["entropy"]),
             "mean_tracked": mean_of(steps["tracked"]),
+            **{f"mean_{k}": mean_of(steps[k]) for k in ("gospa", "false_tracks") if k in steps},
+            **{k: float(series[k][-1]) for k in self.make_counters() if k in series},
         }
 
 

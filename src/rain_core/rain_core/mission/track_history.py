@@ -1,0 +1,49 @@
+"""Where the tracks of a replay went."""
+
+import math
+
+from rain_core.arrays import Arrays
+from rain_core.estimation.base import Estimator
+from rain_core.models.beliefs import Belief, TargetBelief
+from rain_core.models.observations import Observation, Sightings
+
+_SAMPLE_SECONDS = 0.09
+
+
+class TrackHistory(Estimator):
+    """Passes all on to an estimator, and keeps where each confirmed track was sighted."""
+
+    def __init__(self, inner: Estimator) -> None:
+        self._inner, self._sampled = inner, -math.inf
+        self.sightings = 0
+        self.paths: dict[str, list[tuple[float, float, float]]] = {}
+        """By name, rows of time, x and y."""
+
+    def advance(self, time: float) -> None:
+        self._inner.advance(time)
+
+    def fuse(self, observation: Observation) -> None:
+        assert isinstance(observation, Sightings)
+        self._inner.fuse(observation)
+        self.sightings += len(observation.targets)
+        if observation.time - self._sampled >= _SAMPLE_SECONDS:
+            belief, since = self._inner.belief(), observation.time - self._sampled
+            assert isinstance(belief, TargetBelief)
+            self._sampled = observation.time
+            for name, mean, unseen in zip(belief.names, belief.means, belief.unseen, strict=True):
+                if unseen < since - 1e-6:
+                    self.paths.setdefault(name, []).append((belief.time, *mean[:2].tolist()))
+
+    def belief(self) -> Belief:
+        return self._inner.belief()
+
+    def snapshot(self) -> Arrays:
+        return self._inner.snapshot()
+
+    def restore(self, snapshot: Arrays) -> None:
+        self._inner.restore(snapshot)
+
+    def as_csv(self) -> str:
+        """A table that a scenario's `tracks` can read."""
+        rows = sorted((t, name, x, y) for name, path in self.paths.items() for t, x, y in path)
+        return "time,target,x,y\n" + "".join("{:.3f},{},{:.3f},{:.3f}\n".format(*r) for r in rows)

@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+from rain_core.arrays import Floats
 from rain_core.bags.mapping import BagReplay, MapSettings, map_bags
 from rain_core.bags.mission_log import LOG
 from rain_core.bags.reader import Bag, open_bags
@@ -50,7 +51,7 @@ def replay_bags(
         return found.as_json()
     grid, cell = result.belief, result.belief.resolution**2
     if out is not None:
-        _save_map(out, bags, result, grid, {})
+        _save_map(out, bags, result, grid, [])
     return {
         "frame": result.frame,
         "robots": list(result.trails),
@@ -63,7 +64,7 @@ def replay_bags(
 
 
 def _save_map(
-    out: Path, bags: Sequence[Bag], result: BagReplay, grid: Grid, tracks: dict[str, Any]
+    out: Path, bags: Sequence[Bag], result: BagReplay, grid: Grid, tracks: list[Floats]
 ) -> None:
     from rain_core.report.map_picture import draw_map
 
@@ -71,8 +72,7 @@ def _save_map(
     names = ", ".join(bag.name for bag in bags[:3]) + ", ..." * (len(bags) > 3)
     title = f"{names}: {result.observations:,} scans, in the frame {result.frame}"
     trails = {robot: trail.points for robot, trail in result.trails.items()}
-    paths = [[row[1:] for row in path] for path in tracks.values()]
-    write_atomically(out / "summary.png", draw_map(grid, trails, title, paths))
+    write_atomically(out / "summary.png", draw_map(grid, trails, title, tracks))
 
 
 def _track(bags: Sequence[Bag], given: dict[str, Any], out: Path | None) -> dict[str, Any]:
@@ -88,7 +88,7 @@ def _track(bags: Sequence[Bag], given: dict[str, Any], out: Path | None) -> dict
         note(f"{text}.")
     if out is not None:
         write_atomically(out / "tracks.csv", history.as_csv())
-        _save_map(out, bags, result, grid, history.paths)
+        _save_map(out, bags, result, grid, history.lines())
     assert isinstance(result.belief, TargetBelief)
     tracks = {
         name: {"first_seen": round(path[0][0], 3), "last_seen": round(path[-1][0], 3)}

@@ -16,8 +16,8 @@ _TENTATIVE_SECONDS = 10.0
 _MOST_HIDDEN = 200
 _LIFETIME = 2.0
 """Where targets leave, how long one is expected to stay, as a multiple of `retire_after`."""
-_NEW_TARGETS = 0.003
-"""How many new targets are expected in a square of the sensor's range."""
+_NEW_TARGETS = (0.003, 0.1)
+"""How many are expected in a square of the sensor's range: if none leave, and if they do."""
 _LEAST_EXISTENCE = 0.05
 _SEARCHED_IN_VAIN = 6.0
 """In nats. After such misses a target may be anywhere."""
@@ -33,7 +33,8 @@ class TrackList:
         self.started = self.named = 0
         """How many tracks without an id were started, and how many of them got a new name."""
         self._settings = settings
-        self._log_birth_density = math.log(_NEW_TARGETS / reach**2)
+        births = _NEW_TARGETS[settings.retire_after is not None]
+        self._log_birth_density = math.log(births / reach**2)
 
     @property
     def shown(self) -> dict[str, Track]:

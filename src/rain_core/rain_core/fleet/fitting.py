@@ -5,8 +5,10 @@ from typing import Any
 
 from rain_core.config.loading import make_scenario
 from rain_core.config.scenario import RobotSettings, Scenario
+from rain_core.fleet.detector_fitting import detector_sensor, people_defaults
 from rain_core.fleet.schedule import MAX_HEADING_ERROR
 from rain_core.fleet.schema import Fleet, Frames, Member, Topics
+from rain_core.sensing.detections import DetectorSettings
 
 _PLANNED_SHARE = 0.8
 """How much of each limit plans may use. The rest is left for feedback."""
@@ -42,11 +44,15 @@ def fit_scenario(scenario: Scenario, fleet: Fleet, source: str) -> tuple[Scenari
                 change = f"controls.{axis} is scaled from {wanted[axis]} to {rates}"
                 scaled.setdefault(change, []).append(member.name)
         body = {"pose": member.start, "controls": controls, "radius": member.radius + fleet.margin}
+        sensor = detector_sensor(scenario, member, own.sensor or scenario.sensor)
+        if sensor != (own.sensor or scenario.sensor):
+            own = own.model_copy(update={"sensor": sensor})
         robots.append({**own.model_dump(exclude_none=True), **body})
     separation = max(scenario.separation, 2 * max(robot["radius"] for robot in robots))
     data = {**scenario.model_dump(), "robots": robots, "separation": separation}
     if scenario.standoff is None and scenario.traits.targets_move and scenario.preset != "paper":
         data["standoff"] = _STANDOFF
+    data |= people_defaults(scenario, fleet)
     notes = [f"{change} for the limits of {', '.join(names)}." for change, names in scaled.items()]
     notes += [
         f"{member.name}'s sensor is turned, but plans expect it to look ahead."
@@ -90,7 +96,10 @@ def simulated(fleet: Fleet, *, scans: bool) -> Fleet:
             scanner.model_copy(update={"topic": sensor.topic.lstrip("/")})
             for scanner, sensor in zip(member.scanners, member.sensors("scan"), strict=False)
         ]
+        # Whatever the detector, a simulator sends Detections, unless it has scans to detect in.
+        lidar = scans and member.detector.type == "scan"
         update = {
+            "detector": member.detector if lidar else DetectorSettings(),
             "namespace": "",
             "topics": Topics.model_validate(topics | missing),
             "scanners": scanners if scans else [],

@@ -2,12 +2,14 @@
 
 import math
 
-from rain_core.arrays import Arrays
+import numpy as np
+
+from rain_core.arrays import Arrays, Floats
 from rain_core.estimation.base import Estimator
 from rain_core.models.beliefs import Belief, TargetBelief
 from rain_core.models.observations import Observation, Sightings
 
-_SAMPLE_SECONDS = 0.09
+_SAMPLE_SECONDS, _GAP_SECONDS = 0.09, 0.7
 
 
 class TrackHistory(Estimator):
@@ -42,6 +44,12 @@ class TrackHistory(Estimator):
 
     def restore(self, snapshot: Arrays) -> None:
         self._inner.restore(snapshot)
+
+    def lines(self) -> list[Floats]:
+        """Each track's (x, y), with a row of NaN wherever it went long unseen."""
+        paths = [np.array(path) for path in self.paths.values()]
+        gaps = [np.flatnonzero(np.diff(path[:, 0]) > _GAP_SECONDS) + 1 for path in paths]
+        return [np.insert(p[:, 1:], at, np.nan, axis=0) for p, at in zip(paths, gaps, strict=True)]
 
     def as_csv(self) -> str:
         """A table that a scenario's `tracks` can read."""

@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.transforms import Affine2D
 
+from rain_core.arrays import Floats
 from rain_core.maps.grid import OCCUPIED_FROM, Grid
 from rain_core.report.charts import as_png
 
@@ -21,7 +22,7 @@ _Path = Sequence[tuple[float, float]]
 
 
 def draw_map(
-    grid: Grid, paths: Mapping[str, _Path], title: str, tracks: Sequence[_Path] = ()
+    grid: Grid, paths: Mapping[str, _Path], title: str, tracks: Sequence[Floats] = ()
 ) -> bytes:
     """The map as it is saved, with each robot's path and any targets' tracks, as a PNG file."""
     kinds = (grid.free + 2 * (grid.cells >= OCCUPIED_FROM)).astype(np.int8)

@@ -13,6 +13,8 @@ _CONFIRMED, _REFUTED = 3.0, -6.0
 _ESTABLISHED = 10
 """After this many sightings of an id, empty views mean that its target is lost, and not false."""
 _TENTATIVE_SECONDS = 10.0
+_WIDEST = 0.15
+"""A tentative track's largest useful sigma, as a share of the sensor's range."""
 _MOST_HIDDEN = 200
 _LIFETIME = 2.0
 """Where targets leave, how long one is expected to stay, as a multiple of `retire_after`."""
@@ -32,7 +34,7 @@ class TrackList:
         self.tracks: dict[str, Track] = {}
         self.started = self.named = 0
         """How many tracks without an id were started, and how many of them got a new name."""
-        self._settings = settings
+        self._settings, self._widest = settings, _WIDEST * reach
         births = _NEW_TARGETS[settings.retire_after is not None]
         self._log_birth_density = math.log(births / reach**2)
 
@@ -55,12 +57,15 @@ class TrackList:
     def age(self, time: float, dt: float, patience: float) -> None:
         """Delete what has waited too long. A tentative track waits for `patience` s at least."""
         retire_after = self._settings.retire_after or math.inf
-        waits = retire_after, min(retire_after, max(_TENTATIVE_SECONDS, patience))
-        self.tracks = {
-            name: track
-            for name, track in self.tracks.items()
-            if time - track.last_seen <= waits[not track.record.confirmed]
-        }
+
+        def stays(track: Track) -> bool:
+            unseen, record = time - track.last_seen, track.record
+            if record.confirmed or unseen <= patience:
+                return unseen <= retire_after
+            findable = record.identified or track.best.sigma < self._widest
+            return findable and unseen <= min(retire_after, _TENTATIVE_SECONDS)
+
+        self.tracks = {name: track for name, track in self.tracks.items() if stays(track)}
         if retire_after < math.inf:
             staying = math.exp(-dt / (_LIFETIME * retire_after))
             for track in self.tracks.values():

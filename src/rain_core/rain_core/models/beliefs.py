@@ -32,7 +32,7 @@ class TargetBelief:
     """Seconds since each was last seen."""
     modes: Modes = field(default_factory=Modes)
     unobserved: NDArray[np.float32] = field(default_factory=lambda: np.zeros(0, np.float32))
-    """In a search for unseen targets, the seconds since each of its cells was last in view."""
+    """In a search for unseen targets, the seconds since each of its cells was last observed."""
 
 
 Belief = TargetBelief | Grid

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import FIRST_SEED, heading, row
 
+from common import FIRST_SEED, heading, row
 from rain_core import TargetBelief, load_scenario
 from rain_core.mission.loop import Mission
 from rain_core.models.observations import Observation, Truth
@@ -96,7 +96,10 @@ def paper(options: argparse.Namespace) -> None:
             ]
             metrics: dict[str, Any] = recording.metrics() | {"by_name": float(np.mean(by_name))}
             rows.append(
-                [metrics[key] for key in ("mean_rmse", "by_name", "mean_gospa", "identity_switches")]
+                [
+                    metrics[key]
+                    for key in ("mean_rmse", "by_name", "mean_gospa", "identity_switches")
+                ]
             )
         row(preset, ids, *np.mean(rows, axis=0), " ".join(f"{each[0]:.2f}" for each in rows))
 

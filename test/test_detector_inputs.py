@@ -96,7 +96,9 @@ def test_a_detector_gives_one_track_in_the_right_place(tmp_path, scenario_file, 
         static.publish(link(0, "base_link", "camera", (0.1, 0, 0.2, -math.pi / 2, 0, -math.pi / 2)))
         repeat(ros, "a/tf", lambda at: link(at, "odom", "base_link", (1, 0, 0)))
         repeat(ros, "a/odom", lambda at: Odometry(header=header(at), child_frame_id="base_link"))
-        repeat(ros, "a/map_pose", lambda at: PoseStamped(header=header(at), pose=pose_message(POSE)))
+        repeat(
+            ros, "a/map_pose", lambda at: PoseStamped(header=header(at), pose=pose_message(POSE))
+        )
         ros.add(estimator.make_node("tracking"))
         beliefs, grids = ros.collect(TargetBelief, "belief"), ros.collect(SearchGrid, "search")
         source = repeat(ros, topic, make)
@@ -113,5 +115,7 @@ def test_a_detector_gives_one_track_in_the_right_place(tmp_path, scenario_file, 
             assert all(cell.y > POSE[1] for cell, age in ages if age < 1)
     if case in ("depthai", "lidar"):
         with ExitStack() as stack:
-            again = RecordedMission(Bag(tmp_path / "bag", stack)).replay(AttackSettings(), id).belief
+            again = (
+                RecordedMission(Bag(tmp_path / "bag", stack)).replay(AttackSettings(), id).belief
+            )
         assert again.means[:, :2] == pytest.approx(np.array([TARGET]), abs=0.05)

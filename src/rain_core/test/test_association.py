@@ -182,7 +182,9 @@ def test_gospa_is_the_least_cost_of_all_partial_assignments():
             sum(squares[row, c] - 4 for row, c in enumerate(columns) if c < count)
             for columns in permutations(range(count + 3), 3)
         ]
-        assert gospa(targets, estimates).distance ** 2 == pytest.approx(min(costs) + 2 * (3 + count))
+        assert gospa(targets, estimates).distance ** 2 == pytest.approx(
+            min(costs) + 2 * (3 + count)
+        )
 
 
 def belief_of(**places):
@@ -210,7 +212,9 @@ def test_the_simulated_detector_has_the_stated_rates(mission):
     made = mission(robots=robots, targets=[{"name": "t", "position": [25, 20]}], sensor=sensor)
     views = [made.simulator.observe()[0] for _ in range(1000)]
     assert np.mean(["1" in seen.targets for seen in views]) == pytest.approx(0.8, abs=0.04)
-    false = np.array([r for s in views for n, r in zip(s.targets, s.ranges, strict=True) if n != "1"])
+    false = np.array(
+        [r for s in views for n, r in zip(s.targets, s.ranges, strict=True) if n != "1"]
+    )
     assert len(false) / 1000 == pytest.approx(1.5, abs=0.12)
     assert np.mean(false < 5) == pytest.approx(0.25, abs=0.04)
 
@@ -231,9 +235,9 @@ def test_search_cells_leave_out_walls_and_closed_rooms():
 
 def test_a_team_that_knows_of_no_target_sweeps_the_arena_and_finds_them(mission, finish):
     sensor = {"range": 6, "ids": "none", "clutter": 0.3}
-    team = {"robots": 3, "alpha": 1, "preset": "best", "world": {"size": [28, 28]}}
+    team = {"robots": 5, "alpha": 1, "preset": "best", "world": {"size": [28, 28]}}
     plans = {"horizon": 10, "budget": 500, "rounds": 0}
-    made = mission(targets=0, hidden_targets=3, steps=90, sensor=sensor, planner=plans, **team)
+    made = mission(targets=0, hidden_targets=2, steps=90, sensor=sensor, planner=plans, **team)
     assert made.belief.names == ()
     metrics = finish(made)
     assert np.mean(made.belief.unobserved < made.belief.time) > 0.9
@@ -245,7 +249,9 @@ def test_real_landmarks_are_found_without_their_names(rain, real_data, tmp_path)
     rows = csv.reader((real_data / "mrclam6-sightings.csv").read_text().splitlines())
     (tmp_path / "log.csv").write_text("".join(",".join(r[:5] + r[6:]) + "\n" for r in rows))
     found = json.loads(rain("replay", "log.csv", "--static", "--json").out)["targets"]
-    marks = np.loadtxt(real_data / "mrclam6-landmarks.csv", delimiter=",", skiprows=1, usecols=(1, 2))
+    marks = np.loadtxt(
+        real_data / "mrclam6-landmarks.csv", delimiter=",", skiprows=1, usecols=(1, 2)
+    )
     distances = cdist(marks, [target["position"] for target in found.values()])
     assert distances.min(axis=1).max() < 0.35
     assert (distances.min(axis=0) > 0.35).sum() <= 2

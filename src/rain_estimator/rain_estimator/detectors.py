@@ -97,7 +97,9 @@ class DetectorInput:
             return self._mounts.place_points(self._sensor, frame, time)
         if (pose := self._pose_at(time)) is None:
             return None
-        return Transform.from_pose(self._member.mount("detections")), Transform.from_pose(pose).inverse()
+        return Transform.from_pose(self._member.mount("detections")), Transform.from_pose(
+            pose
+        ).inverse()
 
     def _pass_on(self, message: Detections, mount: Transform | None) -> None:
         self._heard, self._mount = self._node.now(), mount or self._mount

@@ -13,7 +13,13 @@ from tf2_msgs.msg import TFMessage
 from rain_core.fleet.frames import Pose
 from rain_core.fleet.schema import Fleet, Member, SensorInput
 from rain_core.sensing.messages import MalformedError, frame_name, link_from
-from rain_core.sensing.transforms import Transform, TransformBuffer, body_axes, level_view, optical_axes
+from rain_core.sensing.transforms import (
+    Transform,
+    TransformBuffer,
+    body_axes,
+    level_view,
+    optical_axes,
+)
 from rain_ros import topics
 from rain_ros.health import WARN, Fault
 from rain_ros.node import RainNode

@@ -25,7 +25,9 @@ def replay(
         ),
     ],
     static: Annotated[bool, typer.Option("--static", help="The targets do not move.")] = False,
-    q: Annotated[float | None, _number("The targets' diffusion in m^2/s^3.", "0.001; 0.5 for bags")] = None,
+    q: Annotated[
+        float | None, _number("The targets' diffusion in m^2/s^3.", "0.001; 0.5 for bags")
+    ] = None,
     sigma_velocity: Annotated[float | None, _number("A new target's speed in m/s.", 1)] = None,
     sensor_range: Annotated[
         float | None,
@@ -34,8 +36,12 @@ def replay(
             "10; for bags 3, or 8 in tracking",
         ),
     ] = None,
-    sigma_range: Annotated[float | None, _number("Range noise in m.", "0.15; for bags 0, or 0.05 in tracking")] = None,
-    sigma_bearing_deg: Annotated[float | None, _number("Bearing noise in degrees.", "5; 1 for bags")] = None,
+    sigma_range: Annotated[
+        float | None, _number("Range noise in m.", "0.15; for bags 0, or 0.05 in tracking")
+    ] = None,
+    sigma_bearing_deg: Annotated[
+        float | None, _number("Bearing noise in degrees.", "5; 1 for bags")
+    ] = None,
     gate: Annotated[float | None, _number("Sigmas past which a sighting is an outlier.", 5)] = None,
     attacker: options.Attacker = None,
     alpha: options.Alpha = None,

@@ -106,7 +106,9 @@ def _hints(given: dict[str, Any]) -> Hints:
 
 def _map(bags: Sequence[Bag], task: str | None, given: dict[str, Any]) -> BagReplay:
     if task not in (None, "mapping"):
-        raise InputError(f"--task: scans serve mapping and tracking; {task} needs a bag of rain up --record")
+        raise InputError(
+            f"--task: scans serve mapping and tracking; {task} needs a bag of rain up --record"
+        )
     refuse_options(given, [*MapSettings.model_fields, *_HINTS], "mapping")
     settings = validate(MapSettings, {k: v for k, v in given.items() if k not in _HINTS}, "options")
     with percent_bar("mapping") as show:

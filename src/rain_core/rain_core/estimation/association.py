@@ -21,14 +21,16 @@ _SHADOW = 0.3
 """In m. A detection this close to the line of sight may hide what is behind it."""
 _MEMORY = 100.0
 """How many views, or chances to detect, a sensor's statistics remember."""
-_LEAST_CLUTTER = 0.01
+_LEAST_CLUTTER = 0.002
 _DETECTION_LIMITS = (0.2, 0.9)
 """Real misses come in runs, so no sensor is trusted further than this."""
 _MISS_SECONDS = 0.3
 """Misses of a confirmed track that follow each other faster than this count as one."""
-_BIRTHS = 0.03
+_BIRTHS = 0.1
 """New targets in a view, against which its clutter is weighed."""
-_SAME_LOCAL_ID, _LOST_HANDICAP = 4.0, 3.0
+_TENTATIVE_PRIOR = 0.3
+"""A tentative track bids as if it were this likely, or in clutter it would never be fed."""
+_SAME_LOCAL_ID, _LOST_HANDICAP = 4.0, 2.0
 """In nats. A lost track must not jump to clutter; a new track can give it its place later."""
 _NEIGHBOUR_SIGMAS = 3.0
 
@@ -197,7 +199,8 @@ class Associator:
 
     def _gains(self, look: Look, evidence: Floats, detecting: float, taken: set[int]) -> Floats:
         """The log-odds of each pair against a missed track and a false detection."""
-        real = np.array([track.record.probability for track in look.tracks])
+        records = [track.record for track in look.tracks]
+        real = np.array([max(r.probability, _TENTATIVE_PRIOR * (not r.confirmed)) for r in records])
         prior = np.log(real / (1.0 - real * detecting * look.hypotheses.visible))
         prior -= [_LOST_HANDICAP * self._is_lost(track) for track in look.tracks]
         gains = evidence + prior[:, None]

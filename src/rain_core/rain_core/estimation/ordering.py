@@ -25,7 +25,9 @@ class MeasurementBuffer:
 
     def add(self, observation: Observation) -> bool:
         """False for a repeat, and for what is older than the window."""
-        targets = (observation.sensor, *observation.targets) if isinstance(observation, Sightings) else ()
+        targets = (
+            (observation.sensor, *observation.targets) if isinstance(observation, Sightings) else ()
+        )
         scanner = (observation.mounting.name,) if isinstance(observation, PlacedScan) else ()
         key = (observation.time, observation.robot, targets or scanner)
         if key in self._known or observation.time <= self._marks[0][0]:

@@ -13,7 +13,9 @@ _MOST_CELLS = 1000
 _CELLS_PER_RANGE = 4
 
 
-def search_cells(terrain: Terrain, reach: float, radius: float, starts: Floats) -> tuple[Floats, float]:
+def search_cells(
+    terrain: Terrain, reach: float, radius: float, starts: Floats
+) -> tuple[Floats, float]:
     """The centres of the cells that robots from `starts` can get to, and a cell's side in m."""
     area = terrain.width * terrain.height
     if terrain.has_walls:
@@ -41,7 +43,9 @@ def search_cells(terrain: Terrain, reach: float, radius: float, starts: Floats) 
 def mark_observed(
     cells: Floats, observed: Floats, view: View, terrain: Terrain, pose: Floats, time: float
 ) -> None:
-    """Set `observed` to `time` for each cell in view."""
+    """Push `time` onto the row of `observed` of each cell in view, which is oldest first."""
     for index in range(len(cells)):
         if sees(view, terrain, pose[0], pose[1], pose[2], cells[index, 0], cells[index, 1], 0.0):
-            observed[index] = time
+            for look in range(observed.shape[1] - 1):
+                observed[index, look] = observed[index, look + 1]
+            observed[index, -1] = time

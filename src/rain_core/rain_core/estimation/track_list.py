@@ -24,7 +24,7 @@ _LEAST_EXISTENCE = 0.05
 _SEARCHED_IN_VAIN = 6.0
 """In nats. After such misses a target may be anywhere."""
 _DUPLICATE, _DISTINCT, _MOST_DISTINCT = 8, 4, -40
-"""Two neighbours earn 1 for a view that shows one of them, and lose `_DISTINCT` if it shows both."""
+"""Two neighbours earn 1 for a view that shows one, and lose `_DISTINCT` if it shows both."""
 
 
 class TrackList:

@@ -84,7 +84,8 @@ class TargetEstimator(Estimator):
         self._statistics: dict[str, SensorStatistics] = defaultdict(SensorStatistics)
         self._associates = any(viewer.ids != "global" for viewer in viewers.values())
         self._cells = np.zeros((0, 2)) if cells is None else cells
-        self._observed = np.zeros(len(self._cells))
+        # A glimpse confirms nothing, so a cell counts as observed only after as many looks.
+        self._observed = np.zeros((len(self._cells), settings.confirm_after))
 
     def expect(self, name: str, position: Floats) -> None:
         """Start a target from its prior: at rest at `position`."""
@@ -155,8 +156,10 @@ class TargetEstimator(Estimator):
                 modes += [(index, *mode) for mode in found]
         unseen = np.array([self.time - track.last_seen for track in tracks])
         mixture = Modes(*map(np.array, zip(*modes, strict=True))) if modes else Modes()
-        unobserved = (self.time - self._observed).astype(np.float32)
-        return TargetBelief(self.time, tuple(shown), means, covariances, unseen, mixture, unobserved)
+        unobserved = (self.time - self._observed[:, 0]).astype(np.float32)
+        return TargetBelief(
+            self.time, tuple(shown), means, covariances, unseen, mixture, unobserved
+        )
 
     def snapshot(self) -> Arrays:
         tracks = list(self._list.tracks.values())
@@ -205,8 +208,8 @@ class TargetEstimator(Estimator):
             for track, record in zip(tracks, saved["records"], strict=True):
                 track.record = TrackRecord(**record)
         # The cells follow the sensors' range, which may change between runs.
-        fits = len(data.get("observed", ())) == len(self._cells) > 0
-        self._observed = data["observed"] if fits else np.zeros(len(self._cells))
+        fits = np.shape(data.get("observed", ())) == self._observed.shape
+        self._observed = data["observed"] if fits else np.zeros_like(self._observed)
 
     def _advance_clouds(self, dt: float) -> None:
         # A stream per step, so that a snapshot needs only the count.

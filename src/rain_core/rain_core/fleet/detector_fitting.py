@@ -9,12 +9,13 @@ from rain_core.sensing.scan_filter import DEFAULT_REACH
 
 
 def detector_sensor(scenario: Scenario, member: Member, sensor: SensorSettings) -> SensorSettings:
-    """With its detector's kind of ids. A lidar also replaces the paper's camera, if that was left."""
+    """With its detector's kind of ids. A lidar also replaces the default field of view."""
     detector, traits = member.detector, scenario.traits
     if not traits.targets_move:
         if detector.type != "Detections" and traits.sensor_topic == "detections":
             raise scenario.mistake(
-                "task", f"{scenario.task} takes only Detections, and {member.name} has {detector.type}"
+                "task",
+                f"{scenario.task} takes only Detections, and {member.name} has {detector.type}",
             )
         return sensor
     changes: dict[str, Any] = {"ids": detector.kind_of_ids or sensor.ids}

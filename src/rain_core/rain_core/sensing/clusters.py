@@ -46,7 +46,9 @@ class ClusterDetector:
         points = points[_clear_of_walls(self._terrain, points, margins)]
         stride = max(-(-len(points) // _MOST_RETURNS), 1)
         centres = self._centres(points[::stride], origin, stride * abs(scan.angle_increment))
-        for x, y, radius in scan.teammates.tolist() if scan.mounting.settings.mask_teammates else ():
+        for x, y, radius in (
+            scan.teammates.tolist() if scan.mounting.settings.mask_teammates else ()
+        ):
             centres = centres[abs(centres - complex(x, y)) > radius + _TEAMMATE_ERROR]
         offsets = (centres[abs(centres - origin) <= self._reach] - origin) * np.exp(-1j * heading)
         # A scanner that shows nothing has not shown that nothing is there.
@@ -95,7 +97,9 @@ def _centre(points: Points, origin: complex) -> complex:
     outwards = (mean - origin) / max(abs(mean - origin), 1e-9)
     across = np.sort(((points - mean) / outwards).imag)
     # The gap between two legs is no part of either.
-    solid = np.minimum(np.diff(across), 2 * np.median(np.diff(across))).sum() if len(across) > 1 else 0
+    solid = (
+        np.minimum(np.diff(across), 2 * np.median(np.diff(across))).sum() if len(across) > 1 else 0
+    )
     return mean + outwards * math.pi / 8 * float(solid)
 
 

@@ -39,7 +39,9 @@ class SimulatedDetector:
             if self._rng.random() < settings.detection_probability
         ]
         prefix = "" if settings.ids == "local" else f"{ideal.robot} false "
-        rows += [(*at, f"{prefix}{next(self._numbers)}") for at in self._clutter(ideal, view, terrain)]
+        rows += [
+            (*at, f"{prefix}{next(self._numbers)}") for at in self._clutter(ideal, view, terrain)
+        ]
         rows.sort()  # The order must not give away which is which.
         return replace(
             ideal,

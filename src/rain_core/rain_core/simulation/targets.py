@@ -68,7 +68,9 @@ class PointWorld(World):
         readings = _read(view, self._terrains[robot.name], pose, self.places, noise)
         seen = np.flatnonzero(~np.isnan(readings[:, 0]))
         names = tuple(self.names[index] for index in seen)
-        ideal = Sightings(robot.name, time, pose.copy(), names, readings[seen, 0], readings[seen, 1])
+        ideal = Sightings(
+            robot.name, time, pose.copy(), names, readings[seen, 0], readings[seen, 1]
+        )
         return self._detectors[robot.name].report(ideal, view, self._terrains[robot.name])
 
 

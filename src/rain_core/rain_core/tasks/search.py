@@ -45,7 +45,7 @@ class AreaSearch:
         """The seconds in which the team could see all of the floor."""
 
     def ages(self, belief: TargetBelief) -> Floats:
-        """The seconds that each cell has gone unobserved, plus a sweep if it has never been seen."""
+        """The seconds that each cell has gone unobserved, plus a sweep if it was never seen."""
         never = belief.unobserved >= np.float32(belief.time)
         return np.asarray(belief.unobserved + never * self.sweep, np.float64)
 

@@ -32,7 +32,7 @@ _START = datetime(2000, 1, 1, tzinfo=timezone.utc)
 
 
 class Tuning(NamedTuple):
-    """The defaults were the best that `association.py tune` found."""
+    """The defaults were the best of eleven on seed 0; `association.py tune` tries others."""
 
     gate: float = 3.0
     points: int = 3

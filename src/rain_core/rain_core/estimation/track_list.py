@@ -20,6 +20,8 @@ _LIFETIME = 2.0
 """Where targets leave, how long one is expected to stay, as a multiple of `retire_after`."""
 _NEW_TARGETS = (0.003, 0.1)
 """How many are expected in a square of the sensor's range: if none leave, and if they do."""
+_KNOWN_TO_EXIST = 6.0
+"""In nats. A target that is surely somewhere is far likelier than one that nobody expects."""
 _LEAST_EXISTENCE = 0.05
 _SEARCHED_IN_VAIN = 6.0
 """In nats. After such misses a target may be anywhere."""
@@ -30,7 +32,9 @@ _DUPLICATE, _DISTINCT, _MOST_DISTINCT = 8, 4, -40
 class TrackList:
     """`tracks` is by name. A tentative track without an id has a key that no id can be."""
 
-    def __init__(self, settings: EstimatorSettings, reach: float) -> None:
+    def __init__(self, settings: EstimatorSettings, reach: float, *, closed: bool) -> None:
+        """`closed` says that the scenario expects no targets besides its own."""
+        self._closed = closed
         self.tracks: dict[str, Track] = {}
         self.started = self.named = 0
         """How many tracks without an id were started, and how many of them got a new name."""
@@ -90,6 +94,10 @@ class TrackList:
                 self._merge(name, max(twins, key=twins.__getitem__), fuse=True)
             elif not record.confirmed and not twins and self._is_proven(track):
                 self._confirm(name)
+            elif record.confirmed and not record.identified:
+                # A search may show only later that a known target is not where it was thought.
+                if (known := self._lost_track_for(track, only_certain=True)) is not None:
+                    self._merge(name, known, fuse=False)
             if record.identified and record.confirmed and record.hits >= _ESTABLISHED:
                 record.existence = CERTAIN
         hidden = {name: track for name, track in self.tracks.items() if not track.shown}
@@ -118,11 +126,13 @@ class TrackList:
                 self.named += 1
             self._rename(name, f"track{self.named}")
 
-    def _lost_track_for(self, new: Track) -> str | None:
+    def _lost_track_for(self, new: Track, *, only_certain: bool = False) -> str | None:
         """The lost target that explains a new track better than a newcomer would."""
         odds: dict[str, float] = {}
         for name, old in self.tracks.items():
             record = old.record
+            if only_certain and record.existence < CERTAIN:
+                continue
             rivals = record.identified and new.record.identified
             if old is new or rivals or not record.confirmed or old.last_seen >= new.record.born:
                 continue
@@ -133,8 +143,10 @@ class TrackList:
             odds[name] = (
                 density + math.log(max(record.probability, _LEAST_EXISTENCE))
             ) - self._log_birth_density
-            if record.existence == CERTAIN and record.misses > _SEARCHED_IN_VAIN:
-                odds[name] = max(odds[name], 1.0 / (1.0 + math.hypot(*offset)))
+            if record.existence == CERTAIN:
+                odds[name] += _KNOWN_TO_EXIST * self._closed
+                if record.misses > _SEARCHED_IN_VAIN:
+                    odds[name] = max(odds[name], 1.0 / (1.0 + math.hypot(*offset)))
         best = max(odds, key=odds.__getitem__, default=None)
         return best if best is not None and odds[best] > 0.0 else None
 

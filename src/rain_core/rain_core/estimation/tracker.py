@@ -64,7 +64,8 @@ class TargetEstimator(Estimator):
     ) -> None:
         """With `trust_ids` a new global id needs no confirmation, as in a labelled log.
 
-        The belief says of each (x, y) in `cells` how long it has gone unobserved.
+        The belief says of each (x, y) in `cells` how long it has gone unobserved. No cells
+        at all, as opposed to None, mean that nobody expects unknown targets.
         """
         self.time = 0.0
         self.gated = 0
@@ -79,7 +80,7 @@ class TargetEstimator(Estimator):
         self._reach = min(viewer.view.range for viewer in viewers.values())
         # Only an outlier can contradict a target that never moves, however long the run of them.
         self._gate = Gate(settings.gate, model.prior_sigma_velocity, 3.0 if model.q else 1000.0)
-        self._list = TrackList(settings, self._reach)
+        self._list = TrackList(settings, self._reach, closed=cells is not None and not len(cells))
         self._associator = Associator(self._list, self._gate, _LOST_SIGMA * self._reach)
         self._statistics: dict[str, SensorStatistics] = defaultdict(SensorStatistics)
         self._associates = any(viewer.ids != "global" for viewer in viewers.values())

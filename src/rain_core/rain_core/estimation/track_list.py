@@ -96,7 +96,8 @@ class TrackList:
                 self._confirm(name)
             elif record.confirmed and not record.identified:
                 # A search may show only later that a known target is not where it was thought.
-                if (known := self._lost_track_for(track, only_certain=True)) is not None:
+                known = self._lost_track_for(track, only_certain=True)
+                if known is not None:
                     self._merge(name, known, fuse=False)
             if record.identified and record.confirmed and record.hits >= _ESTABLISHED:
                 record.existence = CERTAIN

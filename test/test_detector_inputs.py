@@ -110,7 +110,7 @@ def test_a_detector_gives_one_track_in_the_right_place(tmp_path, scenario_file, 
             source.cancel()
             teams, quiet = ros.collect(TeamState, "team"), beliefs[-1].time
             ros.until(lambda: teams and beliefs[-1].time > quiet + 3)
-            ros.until(lambda: not teams[-1].attacked and min(grids[-1].unobserved) < 1)
+            ros.until(lambda: not teams[-1].robots[0].silent and min(grids[-1].unobserved) < 1)
             ages = zip(grids[-1].cells, grids[-1].unobserved, strict=True)
             assert all(cell.y > POSE[1] for cell, age in ages if age < 1)
     if case in ("depthai", "lidar"):

@@ -57,7 +57,7 @@ def test_a_map_is_laid_out_as_ros_says():
         Detections(targets=["t"], ranges=[-1.0], bearings=[0.0]),
         Detections(targets=["t", "u"], ranges=[1.0], bearings=[0.0]),
         Detections(targets=["t"], ranges=[1.0]),
-        Detections(targets=[""], ranges=[1.0], bearings=[0.0]),
+        Detections(ranges=[1.0, 2.0], bearings=[0.0]),
         LaserScan(angle_increment=math.nan, range_max=5.0, ranges=[1.0]),
         LaserScan(angle_increment=0.0, range_max=5.0, ranges=[1.0, 2.0]),
         LaserScan(angle_increment=0.1, range_max=5.0),
@@ -66,6 +66,13 @@ def test_a_map_is_laid_out_as_ros_says():
 def test_malformed_observations(message):
     with pytest.raises(MalformedError):
         observation_from(sent(message), "r0", "tracking")
+
+
+def test_only_landmarks_need_ids():
+    message = sent(Detections(ranges=[1.0], bearings=[0.0]))
+    assert observation_from(message, "r0", "tracking").targets == ("",)
+    with pytest.raises(MalformedError, match="no id"):
+        observation_from(message, "r0", "surveillance")
 
 
 @pytest.mark.parametrize(

@@ -96,4 +96,5 @@ def sightings_from(message: Any, robot: str, *, needs_bearings: bool) -> Sightin
     require(len(ranges) <= MAX_TARGETS, f"more than {MAX_TARGETS} targets")
     require_finite([ranges, bearings], "a range or a bearing")
     require(((ranges >= 0) & (ranges <= MAX_METRES)).all(), "a range is negative or absurd")
+    require(needs_bearings or all(ids), "a target has no id, which a range alone cannot replace")
     return Sightings(robot, seconds(message), np.zeros(3), ids, ranges, bearings)

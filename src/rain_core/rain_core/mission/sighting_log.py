@@ -37,8 +37,9 @@ def read_sightings(path: Path) -> list[Sightings]:
     )
     log = []
     for (time, robot, *pose), group in groupby(rows, key=lambda row: row[:5]):
-        names, *readings = zip(*(row[5:] for row in group), strict=True)
-        log.append(Sightings(robot, time, np.array(pose), names, *map(np.array, readings)))
+        names, distances, angles = zip(*(row[5:] for row in group), strict=True)
+        readings = np.array(distances), np.array(angles)
+        log.append(Sightings(robot, time, np.array(pose), names, *readings))
     return log
 
 

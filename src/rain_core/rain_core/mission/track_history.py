@@ -34,7 +34,7 @@ class TrackHistory(Estimator):
             self._sampled = observation.time
             for name, mean, unseen in zip(belief.names, belief.means, belief.unseen, strict=True):
                 if unseen < since - 1e-6:
-                    self.paths.setdefault(name, []).append((belief.time, *mean[:2].tolist()))
+                    self.paths.setdefault(name, []).append((belief.time, mean[0], mean[1]))
 
     def belief(self) -> Belief:
         return self._inner.belief()

@@ -29,6 +29,7 @@ DATA = {
     "world": {"size": [10, 10]},
     "robots": [{"name": name, "pose": pose} for name, pose in POSES.items()],
     "targets": [{"name": "t", "position": [5, 5]}],
+    "estimator": {"confirm_after": 1},
 }
 TASK = make_task(make_scenario(DATA))
 EPOCH = 1.7e9

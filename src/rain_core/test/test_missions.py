@@ -223,6 +223,7 @@ def test_recorded_targets_appear_move_and_leave(mission, finish, tmp_path):
     names = [frame.truth.names for frame in frames]
     assert names == [("early",)] * 5 + [()] + [("late",)] * 5 + [()] * 14
     assert frames[3].truth.positions.tolist() == [[1.5, 0]]
-    assert (metrics["mean_tracked"], made.belief.names) == (1, ())
+    # Two robots need two steps to confirm each of the two targets.
+    assert (metrics["mean_tracked"], made.belief.names) == (pytest.approx(7 / 9), ())
     assert metrics["mean_rmse"] < 0.4
     assert math.isfinite(metrics["peak_rmse"])

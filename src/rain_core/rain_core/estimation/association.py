@@ -210,7 +210,7 @@ class Associator:
                     gains[row, ids.index(known)] += _SAME_LOCAL_ID
         gains[look.hypotheses.sigmas > self._gate.sigmas] = 0.0
         gains[list(taken)] = 0.0
-        return gains
+        return np.asarray(gains)
 
     def _is_lost(self, track: Track) -> bool:
         return track.record.confirmed and track.best.sigma > self._lost_sigma

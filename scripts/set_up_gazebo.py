@@ -100,6 +100,9 @@ def install(release: str) -> None:
     # Harmonic would load the bindings' message descriptions too, and complain of each duplicate.
     for extra in sorted(prefix.glob("share/gz/protos/*.gz_desc"))[1:]:
         extra.unlink()
+    # libEGL looks for Mesa in etc/, and Mesa registers in share/.
+    if not (vendors := prefix / "etc/glvnd").exists():
+        vendors.symlink_to("../share/glvnd")
     (prefix / "environment.json").write_text(json.dumps(activation(prefix), indent=1))
     stamp.write_text(digest)
 

@@ -48,8 +48,8 @@ class Situation:
     obstacles: Floats = field(default_factory=lambda: np.zeros((0, 2)))
     """The (x, y) of what scanners see and the map lacks."""
     standoff: float = 0.0
-    targets: Floats = field(default_factory=lambda: np.zeros((0, 4)))
-    """The (x, y, vx, vy) of the targets from which robots keep `standoff` m."""
+    targets: Floats = field(default_factory=lambda: np.zeros((0, 5)))
+    """The (x, y, vx, vy, sigma) of the targets from which robots keep `standoff` m."""
 
 
 class Problem(ABC):

@@ -79,7 +79,7 @@ def outrun_sensors(fitted: Scenario) -> list[str]:
         return []
     most = math.floor(100 * min(speeds.values()) + 1e-6) / 100
     advice = (
-        f"{', '.join(speeds)} will often stand at the edge of the map, waiting for a plan. For "
+        f"{', '.join(speeds)} may stand at the edge of the map, waiting for a plan. For "
         f"steady driving keep controls.linear under {most:g}, or lower dt or "
         "planner.replan."
     )

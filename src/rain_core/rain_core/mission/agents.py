@@ -173,7 +173,11 @@ class MissionPlanner(Agent):
             return {}
         targets = belief.means.copy()
         targets[:, :2] += (time - belief.time) * targets[:, 2:]
-        return {"standoff": standoff, "targets": targets}
+        # The uncertainty at the time of the next plan, along its longest axis.
+        ahead = time - belief.time + self.task.scenario.planner.replan * self.task.scenario.dt
+        carry = np.hstack([np.eye(2), ahead * np.eye(2)])
+        sigmas = np.sqrt(np.linalg.eigvalsh(carry @ belief.covariances @ carry.T)[:, 1:].clip(0))
+        return {"standoff": standoff, "targets": np.hstack([targets, sigmas])}
 
     def _navigate(
         self, belief: Belief, situation: Situation, goals: Mapping[str, Sequence[float]]

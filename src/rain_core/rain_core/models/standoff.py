@@ -15,27 +15,34 @@ _AWAY = 1e9
 """In m: where a limit is put for the steps in which it does not hold."""
 _MOST_TURNING_STEPS = 12
 _ROUNDING = 1e-6
+_SIGMAS, _RANGE_SHARE = 1.5, 0.8
 
 
 class Standoff:
-    """For one robot and one plan. `targets` are rows of (x, y, vx, vy)."""
+    """For one robot and one plan. `targets` are rows of (x, y, vx, vy, sigma), in m and m/s.
+
+    A target whose place is uncertain gets up to twice the distance, as far as it stays in range.
+    """
 
     def __init__(
         self, robot: Robot, start: Floats, targets: Floats, distance: float, dt: float, horizon: int
     ) -> None:
         self._robot, self._start, self._dt, self._horizon = robot, start, dt, horizon
-        level = math.sqrt(max(distance**2 - robot.sensor.height**2, 0.0))
+        most = max(min(2 * distance, _RANGE_SHARE * robot.sensor.range), distance)
+        distances = np.minimum(distance + _SIGMAS * targets[:, 4:], most)
+        levels = np.sqrt((distances**2 - robot.sensor.height**2).clip(0))
         stride = robot.top_speed * dt
         # Between two samples a robot can pass a little closer than at either.
-        self._wanted = math.hypot(level, stride / TRAFFIC_SAMPLES / 2) if level else 0.0
+        wanted = np.hypot(levels, stride / TRAFFIC_SAMPLES / 2) * (levels > 0)
         samples = np.arange(horizon * TRAFFIC_SAMPLES).reshape(horizon, -1, 1) + 1
         paths = (
-            targets[:, None, None, :2] + dt * samples / TRAFFIC_SAMPLES * targets[:, None, None, 2:]
+            targets[:, None, None, :2]
+            + dt * samples / TRAFFIC_SAMPLES * targets[:, None, None, 2:4]
         )
         gaps = np.linalg.norm(paths - start[:2], axis=-1).min(axis=2)
-        near = (gaps < self._wanted + stride * (np.arange(horizon) + 1)).any(axis=1) & (level > 0)
-        self._paths = paths[near]
-        self._closing = stride + dt * float(np.linalg.norm(targets[:, 2:], axis=1).max())
+        near = ((gaps < wanted + stride * (np.arange(horizon) + 1)) & (wanted > 0)).any(axis=1)
+        self._paths, self._wanted = paths[near], wanted[near]
+        self._closing = stride + dt * float(np.linalg.norm(targets[:, 2:4], axis=1).max())
 
     def retreat(self, drivable: Callable[[Floats], bool]) -> Floats:
         """The controls that intrude least, of those that hold one control and then go straight."""
@@ -51,7 +58,7 @@ class Standoff:
     def traffic(self, retreat: Floats | None = None) -> Traffic:
         """With a retreat, the robot must gain its distance as quickly as by that."""
         if retreat is None:
-            return Traffic(self._paths, np.full(len(self._paths), self._wanted), self._closing)
+            return Traffic(self._paths, self._wanted.ravel(), self._closing)
         least_ahead = np.minimum.accumulate(self._gaps(retreat)[:, ::-1], axis=1)[:, ::-1]
         limits = np.minimum(least_ahead - _ROUNDING, self._wanted).clip(0)
         targets, steps = np.nonzero(np.diff(limits, axis=1, prepend=0.0) > 0)
@@ -60,7 +67,8 @@ class Standoff:
         return Traffic(paths, limits[targets, steps], self._closing)
 
     def _steps_across(self) -> int:
-        return math.ceil(2 * self._wanted / max(self._robot.top_speed * self._dt, _ROUNDING))
+        stride = max(self._robot.top_speed * self._dt, _ROUNDING)
+        return math.ceil(2 * self._wanted.max(initial=0.0) / stride)
 
     def _gaps(self, controls: Floats) -> Floats:
         """The least in each step, by target."""

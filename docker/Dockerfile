@@ -34,11 +34,9 @@ FROM sim AS gazebo
 USER 0:0
 COPY --from=build /opt/installer /opt/installer
 # One step, so that no layer keeps the downloads, or the large parts that Gazebo never loads.
-# The link shows libEGL the Mesa that came with Gazebo, as the image has no other.
 RUN bundle=/opt/installer/ca-bundle.pem gazebo=/opt/rain/.venv/gazebo/current \
     && if [ -f $bundle ]; then export SSL_CERT_FILE=$bundle; fi \
     && HOME=/opt/installer PYTHONPATH=/opt/installer python /opt/rain/scripts/set_up_gazebo.py \
-    && ln -sfn ../share/glvnd $gazebo/etc/glvnd \
     && rm -rf /opt/installer $gazebo/include $gazebo/lib/*.a $gazebo/lib/libclang* \
         $gazebo/lib/openvino-* $gazebo/opt/bullet $gazebo/share/doc $gazebo/share/locale
 USER 1000:1000

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from rain_core.arrays import Floats, kernel
+from rain_core.arrays import Bools, Floats, kernel
 from rain_core.estimation.ekf import locate
 from rain_core.estimation.track import Gate, Sighting, Track, stack
 from rain_core.estimation.track_list import TrackList
@@ -141,6 +141,8 @@ class Look(NamedTuple):
     detections: Sequence[tuple[str, Sighting]]
     """Those without a global id, each with its local id or none."""
     hypotheses: Hypotheses
+    lost: Bools
+    """For each track, whether it is confirmed but its place is vague."""
 
 
 class Associator:
@@ -166,7 +168,10 @@ class Associator:
         for row, track in enumerate(tracks):
             if track.cloud is not None:
                 found.visible[row] = track.cloud.share_in_view(field, terrain, pose)
-        return Look(observation.robot, field, list(self._list.tracks), tracks, detections, found)
+        vague = covariances[:, 0, 0] + covariances[:, 1, 1] > 2 * self._lost_sigma**2
+        lost = vague & np.array([track.record.confirmed for track in tracks], bool)
+        names = list(self._list.tracks)
+        return Look(observation.robot, field, names, tracks, detections, found, lost)
 
     def update(
         self, look: Look, identified: Sequence[str], statistics: SensorStatistics, time: float
@@ -202,7 +207,7 @@ class Associator:
         records = [track.record for track in look.tracks]
         real = np.array([max(r.probability, _TENTATIVE_PRIOR * (not r.confirmed)) for r in records])
         prior = np.log(real / (1.0 - real * detecting * look.hypotheses.visible))
-        prior -= [_LOST_HANDICAP * self._is_lost(track) for track in look.tracks]
+        prior -= _LOST_HANDICAP * look.lost
         gains = evidence + prior[:, None]
         if any(ids := [local_id for local_id, _ in look.detections]):
             for row, track in enumerate(look.tracks):
@@ -212,20 +217,17 @@ class Associator:
         gains[list(taken)] = 0.0
         return np.asarray(gains)
 
-    def _is_lost(self, track: Track) -> bool:
-        return track.record.confirmed and track.best.sigma > self._lost_sigma
-
     def _note_neighbours(self, look: Look, pairs: dict[int, int], fed: set[int]) -> None:
         found, tracks = look.hypotheses, look.tracks
+        close = (found.sigmas < _NEIGHBOUR_SIGMAS) | (found.metres < self._lost_sigma)
         for row in sorted(fed):
             if row in pairs:
-                sigmas, metres = found.sigmas[:, pairs[row]], found.metres[:, pairs[row]]
-                near = (sigmas < _NEIGHBOUR_SIGMAS) | (metres < self._lost_sigma)
+                near = close[:, pairs[row]]
             else:
                 gaps = [math.dist(tracks[row].best.mean[:2], t.best.mean[:2]) for t in tracks]
                 near = np.array(gaps) < self._lost_sigma
-            for other in np.flatnonzero(near).tolist():
-                missed = found.visible[other] > 0.5 and not self._is_lost(tracks[other])
+            for other in near.nonzero()[0].tolist():
+                missed = found.visible[other] > 0.5 and not look.lost[other]
                 if other != row and (other in fed or (missed and tracks[other].shown)):
                     first, second = look.names[row], look.names[other]
                     self._list.note_neighbours(first, second, both_seen=other in fed)
@@ -234,7 +236,7 @@ class Associator:
         self, look: Look, detections: Sequence[tuple[str, Sighting]], odds: float, time: float
     ) -> list[str]:
         """A newcomer may be as fast as the targets that are known."""
-        speeds = [math.hypot(*t.best.mean[2:]) ** 2 / 2 for t in look.tracks if t.shown]
+        speeds = [math.hypot(*t.best.mean.tolist()[2:]) ** 2 / 2 for t in look.tracks if t.shown]
         variance = max(self._gate.velocity_sigma**2, sum(speeds) / max(len(speeds), 1))
         names = []
         for local_id, sighting in detections:

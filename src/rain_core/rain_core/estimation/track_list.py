@@ -94,19 +94,25 @@ class TrackList:
                 self._merge(name, max(twins, key=twins.__getitem__), fuse=True)
             elif not record.confirmed and not twins and self._is_proven(track):
                 self._confirm(name)
-            elif record.confirmed and not record.identified:
+            elif self._closed and record.confirmed and not record.identified:
                 # A search may show only later that a known target is not where it was thought.
                 known = self._lost_track_for(track, only_certain=True)
                 if known is not None:
                     self._merge(name, known, fuse=False)
             if record.identified and record.confirmed and record.hits >= _ESTABLISHED:
                 record.existence = CERTAIN
-        hidden = {name: track for name, track in self.tracks.items() if not track.shown}
-        stalest = sorted(hidden, key=lambda n: (hidden[n].record.confirmed, hidden[n].last_seen))
-        for rank, name in enumerate(stalest):
-            record, hidden[name].cloud = hidden[name].record, None
-            refuted = not record.confirmed and record.existence < _REFUTED
-            if refuted or rank < len(stalest) - _MOST_HIDDEN:
+        self._prune()
+
+    def _prune(self) -> None:
+        hidden = []
+        for name, track in list(self.tracks.items()):
+            if not track.record.confirmed and track.record.existence < _REFUTED:
+                del self.tracks[name]
+            elif not track.shown:
+                track.cloud = None
+                hidden.append((track.record.confirmed, track.last_seen, name))
+        if len(hidden) > _MOST_HIDDEN:
+            for *_, name in sorted(hidden)[:-_MOST_HIDDEN]:
                 del self.tracks[name]
 
     def _is_proven(self, track: Track) -> bool:

@@ -220,6 +220,8 @@ class TargetEstimator(Estimator):
             for track in self._list.shown.values()
             if track.cloud is not None or track.best.sigma > _LOST_SIGMA * self._reach
         ]
+        if not lost:
+            return
         rng = random_stream(self._seed, "clouds", self._draws)
         for track in lost:
             best = track.best

@@ -48,7 +48,7 @@ class Style(NamedTuple):
 
 
 STYLES = {
-    "unobserved": Style("long unobserved", INK, 0.22, 0.0, 0.0),
+    "unobserved": Style("long unobserved", INK, 0.22, 0.0, 0.1),
     "live_views": Style("live sensor", BLUE, 0.16, 0.45, 0.6),
     "attacked_views": Style("attacked sensor", RED, 0.18, 0.5, 0.6),
     "uncertainty": Style("95% region", GREEN, 0.18, 0.8, 0.8),

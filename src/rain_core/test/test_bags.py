@@ -175,7 +175,7 @@ def test_a_fleet_file_wins_over_tf_and_gives_the_start(replayed, tmp_path):
         ([], ["--mount", "scan=0,0"], "expected TOPIC=X,Y,YAW"),
         ([], ["--blind", "x"], "has no robot 'x'"),
         ([], ["--static"], "--static: does not apply"),
-        ([], ["--task", "tracking"], "needs a bag of rain up --record"),
+        ([], ["--task", "surveillance"], "needs a bag of rain up --record"),
     ],
 )
 def test_mistakes_are_named(rain, tmp_path, skip, options, message):

@@ -78,7 +78,8 @@ class Adapter:
         return mounts
 
     def _look(self, index: int, stamp: int) -> None:
-        if not self._views:
+        # A robot that detects with its lidar gets nothing from the truth.
+        if not self._views or self._members[index].detector.type == "scan":
             return
         if self._targets is not None:
             self._targets.place(stamp / 1e9)

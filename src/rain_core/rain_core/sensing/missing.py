@@ -72,9 +72,8 @@ class MissingReturns:
         self._sends_inf |= bool(infinite.any())
         if stated is None:
             # A driver that has +inf for nothing in range keeps its other codes for failures.
-            return np.logical_and(
-                readings.missing, infinite | (not self._sends_inf) | _measured(readings)
-            )
+            meant = infinite | (not self._sends_inf) | _measured(readings)
+            return np.asarray(readings.missing & meant)
         codes = {
             "inf": infinite,
             "zero": ranges == 0,

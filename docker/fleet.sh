@@ -37,6 +37,9 @@ run_fleet() {
     echo "On the network $RAIN_FLEET: ${containers[*]} $RAIN_FLEET-base" >&2
     watch_world &
     watcher=$!
+    if grep -q wait_for_start "$fleet"; then
+        press_start &>/dev/null </dev/null &
+    fi
     attend "$RAIN_FLEET-base" base "${for_all[@]}" "${for_base[@]}"
 }
 
@@ -45,6 +48,14 @@ join() {
     start "$@"
     local address='{{range .NetworkSettings.Networks}}{{.IPAddress}}{{end}}'
     RAIN_PEERS+=${RAIN_PEERS:+;}$(docker inspect --format "$address" "$1")
+}
+
+# These robots are simulated, so nobody need stand by.
+press_start() {
+    while docker inspect "$RAIN_FLEET-world"; do
+        docker exec "$RAIN_FLEET-base" rain fleet start --timeout 300 && return
+        sleep 1
+    done
 }
 
 # The mission goes on without any robot, but without the world it would wait for ever.

@@ -31,7 +31,7 @@ services:
   # It stands in for the robots' drivers and for the enemy. A real fleet has no such container.
   world:
     <<: *computer
-    entrypoint: [rain, up, --network, --nodes, "simulator,attacker"]
+    entrypoint: [rain, up, --network, --nodes, "simulator,watchdog,attacker"]
 
 networks:
   team:

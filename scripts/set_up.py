@@ -27,6 +27,7 @@ STAMPS = VENV / "stamps"
 WORKSPACE = VENV / "workspace"
 MESSAGES = WORKSPACE / "messages/install"
 NODES = WORKSPACE / "nodes/install"
+TESTBED = ROOT / "testbed"
 HOOK = ROOT / "scripts/rain_venv_hook.py"
 DEFAULT_LOCK = "ros-sourced" if ros_is_sourced() else "ros-wheels"
 LOCK = ROOT / "requirements" / f"{os.environ.get('RAIN_LOCK') or DEFAULT_LOCK}.txt"
@@ -124,7 +125,7 @@ def install_hook() -> None:
     defaults = {"_ROS_WHEELS_BOOTSTRAP_COMPLETE": "1"}
     shutil.copy(HOOK, site)
     # The sources come first, so that they hide the copies that colcon installs.
-    lines = [*NODE_PACKAGES, MESSAGES / SITE, NODES / SITE, *sourced("PYTHONPATH")]
+    lines = [*NODE_PACKAGES, TESTBED, MESSAGES / SITE, NODES / SITE, *sourced("PYTHONPATH")]
     # Before the system's .pth files, one of which would register apt's copy under this name.
     lines.append("import mpl_toolkits")
     lines.append(f"import {HOOK.stem}; {HOOK.stem}.activate({search_paths!a}, {defaults!a})")

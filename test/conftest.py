@@ -1,16 +1,12 @@
 """Tiny missions, and `rain up` as a process of its own."""
 
 import sys
-from pathlib import Path
 
 import pytest
 import yaml
 
 from rain_core.config.loading import read_scenario
 from rain_core.mission.loop import Mission
-
-# The package `lab` serves both these tests and the benchmarks.
-sys.path.append(str(Path(__file__).parents[1] / "benchmarks"))
 
 TEAM = {"version": 1, "alpha": 1, "robots": 3, "seed": 4}
 MISSIONS = {

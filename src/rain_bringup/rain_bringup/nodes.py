@@ -112,8 +112,10 @@ def node_list(scenario: Scenario, options: Options, files: dict[str, str]) -> li
 
 
 def watchdogs(processes: list[Process], fleet: Fleet, options: Options) -> list[Process]:
-    """One process that guards the bases of the followers among `processes`, if there are any."""
+    """One process for the bases of the followers here. Named with no follower, it guards all."""
     guarded = [fleet.members[p.arguments[0]] for p in processes if p.executable == "follower"]
+    if not guarded and WATCHDOG in map(str.lower, options.nodes):
+        guarded = list(fleet.robots)
     bases = tuple(f"{robot.topic('cmd_vel')}:{robot.cmd_vel_type}" for robot in guarded)
     clock = {"use_sim_time": options.use_sim_time}
     return [Process(WATCHDOG, "rain_planner", WATCHDOG, bases, clock, Ending.RESTARTS)] * bool(
@@ -147,7 +149,7 @@ def _chosen(everything: list[Process], options: Options) -> list[Process]:
         left_out = ("attacker", "simulator") if options.backend == "real" else ()
         return [process for process in everything if process.name not in left_out]
     wanted = {name.lower() for name in options.nodes}
-    if unknown := wanted.difference(*(process.aliases for process in everything)):
-        names = dict.fromkeys([*(process.name for process in everything), FOLLOWERS])
+    if unknown := wanted.difference({WATCHDOG}, *(process.aliases for process in everything)):
+        names = dict.fromkeys([*(process.name for process in everything), FOLLOWERS, WATCHDOG])
         raise InputError(f"nodes: there is no {min(unknown)!r}; choose from {', '.join(names)}")
     return [process for process in everything if process.aliases & wanted]

@@ -57,12 +57,15 @@ def _press(console: Console, namespace: str | None, timeout: float, *, raised: b
 
     A stop with no namespace goes to every team, and to each as soon as it is found.
     """
-    node, began = console.node, time.monotonic()
+    node, sent = console.node, False
     if not raised:
+        # A release is sent only once, so it best comes from a node that the others already know.
         namespace = console.team(namespace, timeout) or "/"
+        service = f"{absolute(namespace)}/{topics.service('release')}"
+        sent = console.call(Trigger, service, Trigger.Request(), timeout / 2) is not None
     buttons: dict[str, Any] = {}
     states: dict[str, bool | None] = {}
-    heard_at, sent = None, False
+    heard_at, began = None, time.monotonic()
     while (now := time.monotonic()) < began + timeout + _DISCOVERY_SECONDS:
         for team in ["", *console.teams()] if namespace is None else [absolute(namespace)]:
             if team not in buttons:
@@ -74,7 +77,7 @@ def _press(console: Console, namespace: str | None, timeout: float, *, raised: b
         found_all = heard_at is not None and now > heard_at + _DISCOVERY_SECONDS
         if sent and found_all and set(states.values()) <= {raised}:
             break
-        # A release goes out only once: repeated, it could undo a stop that somebody has just made.
+        # Repeated, a release could undo a stop that somebody has just made.
         if raised or (found_all and not sent):
             sent = True
             for button in buttons.values():

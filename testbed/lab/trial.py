@@ -15,7 +15,6 @@ from lab import room
 from lab.journal import Journal
 from lab.processes import Started
 
-_IN_BENCHMARKS = ("env", "-C", Path(__file__).parents[1])
 _LIMITS = {
     "linear": room.SPEED,
     "angular": room.TURN_RATE,
@@ -90,7 +89,7 @@ class Trial(ExitStack):
         return Journal(self.folder / f"journal{len(self._started)}.jsonl")
 
     def _python(self, host: Sequence[str], *arguments: object) -> Started:
-        command = (*host, *_IN_BENCHMARKS, sys.executable, "-m", *arguments)
+        command = (*host, sys.executable, "-m", *arguments)
         started = Started(command, self.folder / f"process{len(self._started)}", self._domain)
         self.callback(started.kill)
         self._started.append(started)

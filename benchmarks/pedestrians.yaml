@@ -11,5 +11,7 @@ set:
   alpha: 2
   world: {origin: [-8, 4], size: [15, 18]}
   planner.horizon: 10
+  planner.search_weight: 0
+  estimator.confirm_after: 1
 vary:
   planner: [coordinate-descent, rtp, maximin]

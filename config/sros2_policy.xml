@@ -1,6 +1,6 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <!-- The least that each process of turtlebots.yaml needs for mapping. For tracking and
-     surveillance, write belief for map, and detections for the estimator's scan. -->
+     surveillance, write belief and search for map, and detections for the estimator's scan. -->
 <policy version="0.2.0">
   <enclaves>
     <enclave path="/rain/planner">

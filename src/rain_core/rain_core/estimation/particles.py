@@ -41,7 +41,7 @@ class ParticleFilter:
     @classmethod
     def around(
         cls, terrain: Terrain, mean: Floats, covariance: Floats, rng: np.random.Generator
-    ) -> "Cloud":
+    ) -> "ParticleFilter":
         cloud = cls(np.tile(mean, (PARTICLES, 1)), np.full(PARTICLES, 1 / PARTICLES))
         cloud._scatter(terrain, covariance, rng)
         return cloud

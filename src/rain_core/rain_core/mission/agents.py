@@ -113,6 +113,7 @@ class MissionPlanner(Agent):
 
     def warm_up_fleet(self) -> None:
         """The same for the kernels that only a fleet needs: for goals, and for obstacles."""
+        self.task.warm_up()
         site = self.task.site
         poses = {site.robots[0].name: site.starts[0]}
         belief = self.task.make_estimator().belief()

@@ -68,7 +68,7 @@ class Standoff:
 
     def _steps_across(self) -> int:
         stride = max(self._robot.top_speed * self._dt, _ROUNDING)
-        return math.ceil(2 * self._wanted.max(initial=0.0) / stride)
+        return math.ceil(2 * float(self._wanted.max(initial=0.0)) / stride)
 
     def _gaps(self, controls: Floats) -> Floats:
         """The least in each step, by target."""

@@ -75,6 +75,9 @@ class Task(TaskTraits, ABC):
             self._obstructed = key, with_obstacles(terrain, situation.obstacles)
         return self._obstructed[1]
 
+    def warm_up(self) -> None:
+        """Load the kernels that a mission's first steps do not need, and later ones may."""
+
     def make_simulator(self) -> Simulator:
         site = self.site
         terrains = [site.terrain_for(robot) for robot in site.robots]

@@ -10,6 +10,7 @@ import numpy as np
 from rain_core.arrays import Floats, Ints
 from rain_core.config.scenario import MAX_METRES, Scenario
 from rain_core.errors import InputError
+from rain_core.estimation.particles import ParticleFilter
 from rain_core.estimation.tracker import SensorModel, TargetEstimator
 from rain_core.maps.terrain import edge_distance
 from rain_core.models.beliefs import Belief, Modes, TargetBelief
@@ -116,6 +117,14 @@ class TrackingTask(GaussianTask):
         for name, place in zip(self.names, self.places, strict=True):
             estimator.expect(name, place[:2])
         return estimator
+
+    def warm_up(self) -> None:
+        """Those for a lost target."""
+        robot, pose, spread = self.site.robots[0], self.site.starts[0].copy(), np.eye(4)
+        terrain, rng = self.terrains[robot.name], np.random.default_rng(0)
+        lost = ParticleFilter.around(terrain, np.append(pose[:2], [0.0, 0.0]), spread, rng)
+        lost.not_seen(view_of(robot.sensor), terrain, pose, 0.5)
+        lost.modes(spread, 0.5)
 
     def forecast(self, belief: TargetBelief, situation: Situation) -> Forecast:
         terrain, dt, q = self.site.terrain, situation.dt, self.scenario.target_model.q

@@ -65,6 +65,11 @@ def test_any_fitted_plan_is_followed_within_the_margin(limits, dt, data):
     assert max(follow(leg, leg.start, limits, slip=0.97)) < fleet.margin
 
 
+def test_a_sluggish_robot_does_not_swing_when_its_turns_reverse():
+    leg = PlanSegment(0.0, (0.0, 0.0, 0.0), 2.0, ((0.09, 0.0), *((0.27, 0.8), (0.27, -0.8)) * 2))
+    assert max(follow(leg, leg.start, LIMITS[1], slip=0.97)) < 0.15
+
+
 def test_feedback_removes_an_offset():
     errors = follow(
         PlanSegment(0.0, (0.0, 0.0, 0.0), 1.0, ((0.17, 0.0),) * 8), (0.0, 0.1, 0.2), LIMITS[0]

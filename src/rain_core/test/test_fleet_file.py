@@ -112,7 +112,7 @@ def test_mapping_robots_that_outrun_their_scanners_are_named(fleet):
 
     # 1.2 m of room in 4 s: b plans with 0.4 m/s, and a with 0.24 m/s.
     (text,) = advice("mapping", 3)
-    assert text.startswith("b will")
+    assert text.startswith("b may")
     assert "under 0.3," in text
     assert advice("mapping", 1) == advice("tracking", 3) == []
 

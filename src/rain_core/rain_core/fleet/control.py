@@ -11,6 +11,7 @@ __all__ = ["Points", "blocked", "limited", "placed", "scan_points", "steer"]
 
 _RAMP_SHARE = 0.9
 """Of the acceleration limits. The rest is for feedback."""
+_BRAKING_SHARE = 0.1
 
 
 def steer(
@@ -32,7 +33,10 @@ def steer(
         return v, w
     ahead, left, turn = relative(pose, segment.pose(time))
     sideways = (gain / limits.linear) ** 2 * v * left
-    return v * math.cos(turn) + gain * ahead, w + sideways + 1.5 * gain * math.sin(turn)
+    # A correction that cannot be braked in time would make a sluggish robot swing ever wider.
+    brakable = math.sqrt(2 * _BRAKING_SHARE * limits.angular_acceleration * abs(turn))
+    turning = min(max(1.5 * gain * math.sin(turn), -brakable), brakable)
+    return v * math.cos(turn) + gain * ahead, w + sideways + turning
 
 
 def limited(last: Control, wanted: Control, limits: Limits, seconds: float) -> Control:

@@ -29,7 +29,7 @@ gazebo: setup-gazebo
 LIGHT := -m "not gazebo and not docker"
 test: setup
 	$(BIN)/pytest $(LIGHT) src/rain_core --numprocesses logical --maxprocesses 4
-	$(BIN)/pytest $(LIGHT) --ignore src/rain_core
+	$(BIN)/pytest $(LIGHT) $(filter-out src/rain_core/test,$(wildcard src/*/test)) test
 
 test-gazebo: setup-gazebo
 	$(BIN)/pytest -m "gazebo and not docker"

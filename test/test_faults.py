@@ -101,9 +101,9 @@ def test_the_mission_outlives_each_killed_node(tmp_path):
 
 def test_an_operator_checks_starts_stops_and_recalls_the_fleet(tmp_path):
     with Trial(tmp_path, 73) as trial:
-        trial.prepare("tracking", steps=10_000)
+        trial.prepare("mapping", steps=1000, planner={"horizon": 3})
         trial.fleet.write_text(trial.fleet.read_text() + "wait_for_start: true\n")
-        watch = Watch(trial, trial.robots("tracking"), trial.witness(ROBOTS))
+        watch = Watch(trial, trial.robots("mapping"), trial.witness(ROBOTS))
         run = trial.up()
 
         def operate(*arguments, code=0):
@@ -112,7 +112,7 @@ def test_an_operator_checks_starts_stops_and_recalls_the_fleet(tmp_path):
             return ended.stdout + ended.stderr
 
         trial.until(lambda: "rain fleet start" in run.stderr and watch.heard["pose"])
-        assert operate("check", "--task", "tracking", "--timeout", 4).count(": OK") == 3
+        assert operate("check", "--task", "mapping", "--timeout", 4).count(": OK") == 3
         assert max(verdicts.distances(watch.truth["truth"]).values()) < 0.02
         assert operate("start").startswith("running")
         watch.driving()
@@ -137,7 +137,7 @@ def test_an_operator_checks_starts_stops_and_recalls_the_fleet(tmp_path):
         assert operate("home").startswith("going home")
         trial.until(lambda: operate("status").startswith("at home"))
         for robot, place in watch.truth["truth"][-1].places.items():
-            assert math.dist(place, ROOMS["tracking"].starts[robot][:2]) < 0.25
+            assert math.dist(place, ROOMS["mapping"].starts[robot][:2]) < 0.25
         watch.check_safety()
 
 

@@ -130,10 +130,11 @@ def test_a_running_mission_meets_changes(scenario_file, fleet_file, tmp_path):
 
         camera = ros.probe.create_publisher(Detections, "a/detections", topics.SENSOR)
         ros.until(camera.get_subscription_count)
-        for target, distance in (("bad", math.nan), ("visitor", 1.0)):
+        for target, distance in (("bad", math.nan), *[("visitor", 1.0)] * 6):
             view = Detections(targets=[target], ranges=[distance], bearings=[0.0])
             view.header = header(time.time_ns() - 300_000_000)
             camera.publish(view)
+            ros.spin(0.02)
         ros.spin(1.0)
         assert "malformed messages: a/detections" in ros.diagnose(lab.estimator).message
         before = lab.teams[-1]

@@ -1,6 +1,5 @@
 """A mission of the unchanged nodes on the MuJoCo robots."""
 
-import signal
 import sys
 import time
 from collections.abc import Callable, Sequence
@@ -57,9 +56,9 @@ class Trial(ExitStack):
         return started
 
     def end(self, started: Started) -> int:
-        """As Ctrl-C would; the exit code."""
+        """Ask it to end; the exit code."""
         self._ended.append(started)
-        started.process.send_signal(signal.SIGINT)
+        started.process.terminate()
         return started.wait()
 
     def robots(self, task: str, seed: int = 0, host: Sequence[str] = ()) -> Journal:

@@ -144,6 +144,15 @@ def test_the_operator_starts_pauses_and_brings_home(fleet):
     assert team.bodies.simulator.collisions == 0
 
 
+def test_a_robot_comes_home_although_a_target_stands_near(fleet):
+    team = fleet([(1, 3, 0)], [(1.2, 3.9), (7, 3), (4, 3)])
+    assert team.run(60, lambda: team.pose("a")[0] > 5)
+    team.central.change_mode(Mode.HOMING)
+    gaps = []
+    team.run(40, lambda: gaps.append(math.dist(team.pose("a")[:2], (4, 3))))
+    assert (team.central.coordinator.mode, min(gaps) > 0.8) == (Mode.HOME, True)
+
+
 def test_mapping_robots_come_home_through_the_map_that_they_built(tmp_path):
     team = lab_fleet(tmp_path, 1, mapping=True)
     team.run(20)

@@ -36,8 +36,9 @@ def test_a_robot_comes_up_to_the_standoff_and_no_closer():
     assert 0.9 < gaps(1, start, target).min() < 1.5
 
 
-def test_a_robot_that_starts_too_close_backs_off():
-    assert gaps(1, [10.3, 10, 0], {"position": [10, 10]})[6:].min() > 0.9
+@pytest.mark.parametrize(("yaw", "steps"), [(0, 3), (3.1, 9)])
+def test_a_robot_that_starts_too_close_backs_off(yaw, steps):
+    assert gaps(1, [10.3, 10, yaw], {"position": [10, 10]})[steps:].min() > 0.9
 
 
 @pytest.mark.parametrize(("name", "expected"), [("demo", 1), ("tracking", 0)])

@@ -48,12 +48,12 @@ class Standoff:
         """The controls that intrude least, of those that hold one control and then go straight."""
         controls, horizon = self._robot.controls.tolist(), self._horizon
         straight = min(controls, key=lambda control: (-control[0], abs(control[1])))
-        choices = [np.zeros((horizon, 2))]
-        for first, steps in product(controls, range(1, min(horizon, _MOST_TURNING_STEPS) + 1)):
+        choices, on_the_spot = [np.zeros((horizon, 2))], [[0.0, w] for _, w in controls if w]
+        firsts = np.unique(controls + on_the_spot, axis=0)
+        for first, steps in product(firsts, range(1, min(horizon, _MOST_TURNING_STEPS) + 1)):
             choices.append(np.zeros((horizon, 2)))
             choices[-1][:steps], choices[-1][steps : steps + self._steps_across()] = first, straight
-        choices.sort(key=lambda choice: ((self._wanted - self._gaps(choice)).clip(0) ** 2).sum())
-        return next(filter(drivable, choices))
+        return next(filter(drivable, sorted(choices, key=self._intrusion)))
 
     def traffic(self, retreat: Floats | None = None) -> Traffic:
         """With a retreat, the robot must gain its distance as quickly as by that."""
@@ -65,6 +65,14 @@ class Standoff:
         paths = self._paths[targets]
         paths[np.arange(self._horizon) < steps[:, None]] = _AWAY
         return Traffic(paths, limits[targets, steps], self._closing)
+
+    def _intrusion(self, controls: Floats) -> float:
+        """The last heading counts too, since a short plan may have the time only to turn."""
+        x, y, yaw = rollout(self._start, controls, self._dt, 1)[-1]
+        ahead = (x, y) + self._wanted / 2 * (math.cos(yaw), math.sin(yaw))
+        beyond = np.linalg.norm(self._paths[:, -1, -1] - ahead, axis=1)
+        gaps = np.column_stack([self._gaps(controls), beyond])
+        return float(((self._wanted - gaps).clip(0) ** 2).sum())
 
     def _steps_across(self) -> int:
         stride = max(self._robot.top_speed * self._dt, _ROUNDING)

@@ -9,7 +9,7 @@ from rain_core.arrays import Bools, Floats
 from rain_core.maps.obstacles import local_points
 from rain_core.maps.routes import route_distances
 from rain_core.maps.terrain import Terrain
-from rain_core.models.collision import arc_is_free, keeps_distance
+from rain_core.models.collision import Traffic, arc_is_free, keeps_distance
 from rain_core.models.motion import drive
 from rain_core.problem import Plans, Problem, Situation, Trajectory
 
@@ -37,13 +37,15 @@ def cells_of(terrain: Terrain, points: Floats) -> tuple[np.typing.NDArray[np.int
     return tuple(cells.astype(np.int64).T[::-1])
 
 
-def drivable(terrain: Terrain, radius: float, place: Floats, others: Floats, gap: float) -> Bools:
+def drivable(
+    terrain: Terrain, radius: float, place: Floats, others: Floats, gap: float | Floats
+) -> Bools:
     """The cells that fit a robot which is at `place` now, and keep `gap` from `others`."""
     centres = cell_centres(terrain)
     room = min(radius - terrain.resolution, terrain.clearance[cells_of(terrain, place)][0])
     passable = terrain.clearance >= max(room, 0.0)
-    for other in others:
-        nearest = min(gap, math.dist(place, other) - terrain.resolution)
+    for other, wanted in zip(others, np.broadcast_to(gap, len(others)), strict=True):
+        nearest = min(wanted, math.dist(place, other) - terrain.resolution)
         passable &= np.abs(centres - complex(*other)) >= nearest
     return passable
 
@@ -73,6 +75,19 @@ class Navigation(Problem):
         """Getting somewhere gathers nothing."""
         return 0.0
 
+    def traffic(self, robot: int, avoid: Plans, retreat: Floats | None = None) -> Traffic:
+        """Targets count where they are now, and the standoff yields where it would bar the goal."""
+        now, robots = self.situation, self._other_robots(robot, avoid)
+        places = now.targets[:, :2]
+        to_goal = np.linalg.norm(places - self._goals[robot][:2], axis=1) - 2 * ARRIVED
+        to_robot = np.linalg.norm(places - now.poses[robot, :2], axis=1) - 1e-6
+        gaps = np.minimum(to_goal.clip(now.separation, now.standoff), to_robot.clip(0))
+        paths = np.tile(places[:, None, None], (1, *robots.positions.shape[1:3], 1))
+        closing = max(robots.closing, now.robots[robot].top_speed * now.dt)
+        return Traffic(
+            np.vstack([robots.positions, paths]), np.append(robots.distances, gaps), closing
+        )
+
     def best_trajectory(self, robot: int, teammates: Plans, avoid: Plans) -> Trajectory:
         now, traffic = self.situation, self.traffic(robot, avoid)
         # The others count where their plans end. What happens before that is checked below.
@@ -92,7 +107,7 @@ class Navigation(Problem):
 
     def _controls(self, robot: int, others: Floats, gaps: Floats) -> Floats:
         now, member, goal = self.situation, self.situation.robots[robot], self._goals[robot]
-        field, (x, y, yaw) = self._field(robot, others), now.poses[robot].tolist()
+        field, (x, y, yaw) = self._field(robot, others, gaps), now.poses[robot].tolist()
         # The turn rates may all be to one side, and the robot is fitted only to their span.
         turn = max(np.ptp(np.append(member.controls[:, 1], 0.0)) / 2, 0.1) * now.dt
         stride, controls = max(member.top_speed * now.dt, 1e-6), np.zeros((0, 2))
@@ -110,11 +125,11 @@ class Navigation(Problem):
             x, y, yaw = drive(x, y, heading, length, 0.0, 1.0)
         return controls
 
-    def _field(self, robot: int, others: Floats) -> Floats:
+    def _field(self, robot: int, others: Floats, gaps: Floats) -> Floats:
         """The way from each cell to the reachable one that is nearest to the goal."""
         terrain, radius = self._terrains[robot], self.situation.robots[robot].radius
         place, goal = self.situation.poses[robot, :2], np.array(self._goals[robot][:2])
-        passable = drivable(terrain, radius, place, others, self.situation.separation)
+        passable = drivable(terrain, radius, place, others, gaps)
         reachable = np.isfinite(distances_from(terrain, passable, place))
         way = distances_from(terrain, drivable(terrain, radius, goal, others[:0], 0.0), goal)
         way = np.where(np.isfinite(way), way, 1e6 + np.abs(cell_centres(terrain) - complex(*goal)))

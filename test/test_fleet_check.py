@@ -9,7 +9,7 @@ import yaml
 
 pytest.importorskip("rclpy")
 
-from geometry_msgs.msg import Twist, TwistStamped
+from geometry_msgs.msg import PoseArray, Twist, TwistStamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import LaserScan
 
@@ -26,6 +26,8 @@ COMPLAINTS = {
     "skewed": "clock skew",
     "unmounted": "tf does not join laser to base_link",
     "blind": "unusable scanner",
+    "detecting": "it is geometry_msgs/msg/PoseArray, not Detections",
+    "legs": None,
     "absent": "no publisher",
 }
 
@@ -51,10 +53,14 @@ def add_robot(node, name, commands):
 
     node.create_timer(0.5 if name == "slow" else 0.04, send_odometry)
     node.create_timer(0.1, send_scan)
+    if name in ("detecting", "legs"):
+        legs = node.create_publisher(PoseArray, f"{name}/detections", 1)
+        node.create_timer(0.1, lambda: legs.publish(PoseArray(header=stamp("map"))))
 
 
 def test_each_mistake_is_named_and_nothing_moves(start, tmp_path):
     robots = [{"name": name, "start": [k, 1, 0]} for k, name in enumerate(COMPLAINTS)]
+    robots[-2]["detector"] = {"type": "PoseArray"}
     defaults = {"radius": 0.15, "limits": LIMITS, "cmd_vel_type": "Twist"}
     (path := tmp_path / "fleet.yaml").write_text(
         yaml.safe_dump({"defaults": defaults, "robots": robots})

@@ -53,12 +53,11 @@ class DetectorInput:
             for name in {shared, node.resolve_topic_name(member.topic("tf") or shared)}:
                 sole = name != shared or len(node.fleet.robots) == 1
                 node.listen(TFMessage, name, partial(self._on_tags, sole), MOVING_QOS)
-        elif kind == "Detection3DArray":
-            node.listen(_detection_array(), topic, self._on_detection_array, topics.SENSOR)
-        elif kind == "PoseArray":
-            node.listen(PoseArray, topic, self._on_poses, topics.SENSOR)
         else:
-            node.listen(Detections, topic, self._on_detections, topics.SENSOR)
+            take = {"Detection3DArray": self._on_detection_array, "PoseArray": self._on_poses}
+            node.listen(
+                message_type(kind), topic, take.get(kind, self._on_detections), topics.SENSOR
+            )
 
     def fill_silence(self, stamp: int) -> None:
         """Report an empty view for a detector that runs, and speaks only when it sees something."""
@@ -106,7 +105,10 @@ class DetectorInput:
         self._deliver(message, mount)
 
 
-def _detection_array() -> type:
+def message_type(kind: str) -> type:
+    """Of a `detector.type` that has a topic of its own."""
+    if kind != "Detection3DArray":
+        return PoseArray if kind == "PoseArray" else Detections
     try:
         from vision_msgs.msg import Detection3DArray
     except ImportError:

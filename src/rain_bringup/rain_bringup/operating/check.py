@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
-from rain_msgs.msg import Detections
 from rcl_interfaces.srv import GetParameters
 from rclpy.qos import DurabilityPolicy
 from sensor_msgs.msg import LaserScan
@@ -33,6 +32,7 @@ from rain_core.sensing.scan_filter import DEFAULT_REACH, ScanFilter
 from rain_core.sensing.scans import Mounting
 from rain_core.sensing.sweep import place_scan
 from rain_core.sensing.transforms import Transform, TransformBuffer, body_axes
+from rain_estimator.detectors import message_type
 from rain_ros import topics
 
 _FIX_TYPES = {kind.__name__: kind for kind in (PoseStamped, PoseWithCovarianceStamped, Odometry)}
@@ -92,7 +92,8 @@ class _Inspection:
         self._trees = {self._shared: TransformBuffer(60)}
         for member in fleet.robots:
             self._listen(Odometry, member.topic("odom"))
-            self._listen(Detections, member.topic("detections"))
+            if member.detector.type not in ("tf", "scan"):
+                self._listen(message_type(member.detector.type), member.topic("detections"))
             for scanner in member.sensors("scan"):
                 self._listen(LaserScan, scanner.topic)
             for qos in (topics.SENSOR, topics.LATEST):
@@ -125,20 +126,33 @@ class _Inspection:
             yield from _odometry(member, odometry)
         if topic := member.topic("localisation"):
             yield from self._stream(topic, _FIX_TYPES[member.localisation_type], 0.0, math.inf)
-        if needed == "scan" and not member.topic("scan"):
+        if "scan" in (needed, member.detector.type) and not member.topic("scan"):
             yield Finding(True, "the task needs a scanner, and the fleet file gives none")
-        inputs = [(LaserScan, sensor) for sensor in member.sensors("scan")]
-        if needed == "detections" or self._node.count_publishers(
-            self._name(member.topic("detections"))
-        ):
-            inputs += [(Detections, sensor) for sensor in member.sensors("detections")]
-        for kind, sensor in inputs:
-            yield from self._stream(sensor.topic, kind, _LEAST_SENSOR_RATE, _MOST_SENSOR_AGE)
+        for sensor in member.sensors("scan"):
+            yield from self._stream(sensor.topic, LaserScan, _LEAST_SENSOR_RATE, _MOST_SENSOR_AGE)
             if messages := [message for _, message in self._heard[self._name(sensor.topic)]]:
                 finding, mount = _mount(tree, member, base, sensor, messages[-1])
+                yield from (finding, _scan_quality(member, sensor, mount, messages))
+        if needed != "scan" and member.detector.type not in ("tf", "scan"):
+            yield from self._detector(member, tree, base, required=needed is not None)
+
+    def _detector(
+        self, member: Member, tree: TransformBuffer, base: str, *, required: bool
+    ) -> Iterator[Finding]:
+        (sensor,), settings = member.sensors("detections"), member.detector
+        name, kind = self._name(sensor.topic), message_type(settings.type)
+        ends, heard = self._node.get_publishers_info_by_topic(name), self._heard[name]
+        fitting = any(end.topic_type.endswith(f"/{kind.__name__}") for end in ends)
+        if settings.silence_is_empty and fitting:
+            yield Finding(False, f"{name}: {ends[0].node_name} publishes it")
+        elif required or ends:
+            yield from self._stream(sensor.topic, kind, _LEAST_SENSOR_RATE, _MOST_SENSOR_AGE)
+        if heard and frame_name(heard[-1][1].header.frame_id) != member.frames.map:
+            # Only a Detections message's frame is the sensor's, which sensor_pose describes.
+            stated = sensor.mount if settings.type == "Detections" else None
+            finding = _mount(tree, member, base, sensor._replace(mount=stated), heard[-1][1])[0]
+            if not (finding.wrong and sensor.mount and not stated):
                 yield finding
-                if kind is LaserScan:
-                    yield _scan_quality(member, sensor, mount, messages)
 
     def _name(self, topic: str) -> str:
         return topic if topic.startswith("/") else f"{self._team}/{topic}"

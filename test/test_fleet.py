@@ -106,8 +106,7 @@ class Lab:
 
 
 def test_a_running_mission_meets_changes(scenario_file, fleet_file, tmp_path):
-    changes = {"dt": 0.25, "estimator": {"confirm_after": 1}}
-    path = scenario_file("tracking", **TRACKING | changes, steps=1000)
+    path = scenario_file("tracking", **TRACKING | {"dt": 0.25}, steps=1000)
     settings = {"checkpoints": tmp_path, "lead_time": 0.5, "sensor_timeout": 1, "pose_timeout": 0.6}
     with bench(29, scenario=path, fleet=fleet_file, attacker_timeout=0.1, **settings) as ros:
         lab = Lab(ros, "tracking")
@@ -131,10 +130,11 @@ def test_a_running_mission_meets_changes(scenario_file, fleet_file, tmp_path):
 
         camera = ros.probe.create_publisher(Detections, "a/detections", topics.SENSOR)
         ros.until(camera.get_subscription_count)
-        for target, distance in (("bad", math.nan), ("visitor", 1.0)):
+        for target, distance in (("bad", math.nan), ("ghost", 2.0), *[("visitor", 1.0)] * 20):
             view = Detections(targets=[target], ranges=[distance], bearings=[0.0])
             view.header = header(time.time_ns() - 300_000_000)
             camera.publish(view)
+            ros.spin(0.02)
         ros.spin(1.0)
         assert "malformed messages: a/detections" in ros.diagnose(lab.estimator).message
         before = lab.teams[-1]

@@ -15,19 +15,18 @@ _DEADLINE = 0.3
 
 
 def standoff(runs: int) -> None:
-    heading("Scenario", "Standoff", "Steps with a robot within 0.5 m", "Mean RMSE")
-    for name, keys in (("demo", {}), ("tracking", {"preset": "best", "steps": 150})):
-        for metres in (0.0, 1.0):
-            close, errors = [], []
-            for seed in range(FIRST_SEED, FIRST_SEED + runs):
-                mission = Mission(load_scenario(name, keys | {"seed": seed, "standoff": metres}))
-                while not mission.done:
-                    mission.advance()
-                for frame in mission.recording.trace.frames[1:]:
-                    offsets = frame.poses[:, None, :2] - frame.truth.positions
-                    close.append(np.linalg.norm(offsets, axis=2).min() < _TOO_CLOSE)
-                errors.append(mission.recording.metrics()["mean_rmse"] or np.nan)
-            row(name, metres, f"{np.mean(close):.1%}", f"{np.mean(errors):.3f}")
+    heading("Standoff", "Steps with a robot within 0.5 m", "Mean RMSE")
+    for metres in (0.0, 1.0):
+        close, errors = [], []
+        for seed in range(FIRST_SEED, FIRST_SEED + runs):
+            mission = Mission(load_scenario("demo", {"seed": seed, "standoff": metres}))
+            while not mission.done:
+                mission.advance()
+            for frame in mission.recording.trace.frames[1:]:
+                offsets = frame.poses[:, None, :2] - frame.truth.positions
+                close.append(np.linalg.norm(offsets, axis=2).min() < _TOO_CLOSE)
+            errors.append(mission.recording.metrics()["mean_rmse"] or np.nan)
+        row(metres, f"{np.mean(close):.1%}", f"{np.mean(errors):.3f}")
 
 
 def deadline(runs: int) -> None:

@@ -107,13 +107,14 @@ class DetectorInput:
 
 def message_type(kind: str) -> type:
     """Of a `detector.type` that has a topic of its own."""
-    if kind != "Detection3DArray":
-        return PoseArray if kind == "PoseArray" else Detections
+    types: dict[str, type] = {"PoseArray": PoseArray, "Detections": Detections}
+    if kind in types:
+        return types[kind]
     try:
         from vision_msgs.msg import Detection3DArray
     except ImportError:
         raise InputError(
             "detector.type: Detection3DArray needs vision_msgs; run make setup, or install it"
         ) from None
-    kind: type = Detection3DArray
-    return kind
+    found: type = Detection3DArray
+    return found

@@ -48,7 +48,7 @@ def saved_as(kind, pixels=GREYS, **options):
     "image",
     [
         PGM,
-        gzip.compress(PGM),
+        gzip.compress(PGM, mtime=0),
         bz2.compress(PGM),
         b"P5#a\n2 #b\n2 255 " + GREYS.tobytes() + b"\n",
         b"P2\n2 2\n255\n0,128,205,254",
@@ -169,7 +169,7 @@ def test_transparency(tmp_path, mode, cell):
         (b"P2\n2 1\n100\n5 200\n", {}, "a level of 200 where white is 100"),
         (b"P2\n2 1\n255\n", {}, "ends after 0 of 2"),
         (b"P7\nWIDTH 2\n", {}, "broken header"),
-        (gzip.compress(PGM)[:-12], {}, "damaged"),
+        (gzip.compress(PGM, mtime=0)[:-12], {}, "damaged"),
     ],
 )
 def test_refusals(tmp_path, image, keys, message):

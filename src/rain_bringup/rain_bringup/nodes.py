@@ -116,11 +116,11 @@ def watchdogs(processes: list[Process], fleet: Fleet, options: Options) -> list[
     guarded = [fleet.members[p.arguments[0]] for p in processes if p.executable == "follower"]
     if not guarded and WATCHDOG in map(str.lower, options.nodes):
         guarded = list(fleet.robots)
+    if not guarded:
+        return []
     bases = tuple(f"{robot.topic('cmd_vel')}:{robot.cmd_vel_type}" for robot in guarded)
     clock = {"use_sim_time": options.use_sim_time}
-    return [Process(WATCHDOG, "rain_planner", WATCHDOG, bases, clock, Ending.RESTARTS)] * bool(
-        bases
-    )
+    return [Process(WATCHDOG, "rain_planner", WATCHDOG, bases, clock, Ending.RESTARTS)]
 
 
 def _gazebo(options: Options, shared: dict[str, Any]) -> list[Process]:

@@ -124,7 +124,7 @@ class GaussianProblem(Problem):
         return self.standstill(robot) if controls is None else self.trajectory(robot, controls)
 
     def _back_off(self, robot: int, search: Search, standoff: Standoff, avoid: Plans) -> Trajectory:
-        """For a robot that cannot keep the standoff. A grace period would only put that off."""
+        """For a robot that cannot keep the standoff: it regains it as quickly as it can."""
         others, now = self._other_robots(robot, avoid), self.situation
         terrain, radius = search.terrain, now.robots[robot].radius
 

@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -50,6 +51,26 @@ class Situation:
     standoff: float = 0.0
     targets: Floats = field(default_factory=lambda: np.zeros((0, 5)))
     """The (x, y, vx, vy, sigma) of the targets from which robots keep `standoff` m."""
+
+
+class AttackSampler(ABC):
+    """Draws harmful attacks on a team plan that changes one robot at a time."""
+
+    plans: dict[int, Trajectory]
+
+    @abstractmethod
+    def resample(self, softness: float, sweeps: int) -> None:
+        """Let the attacks answer the plans. One that leaves `softness` robots' worth more than
+        another is e times less likely.
+        """
+
+    @abstractmethod
+    def hedge(self, robot: int, share: float) -> Trajectory:
+        """A trajectory that is good under the attacks, from this share of the search's budget."""
+
+    @abstractmethod
+    def offer(self, robot: int, trajectory: Trajectory) -> bool:
+        """Take a robot's first trajectory, or one that raises the soft minimum over attacks."""
 
 
 class Problem(ABC):
@@ -102,6 +123,14 @@ class Problem(ABC):
         survivors = alive[int(np.argmax(weights))]
         return self.best_trajectory(robot, {i: others[i] for i in others if survivors[i]}, others)
 
+    def attack_sampler(self, alpha: int, rng: np.random.Generator) -> AttackSampler | None:
+        """One that holds no plans yet, if the value has a structure that lets large teams use it."""
+        return None
+
+    def harmful_attacks(self, plans: Plans, alpha: int, deadline: float) -> Bools | None:
+        """Rows of survivors among which to look for the worst case, if the problem can tell."""
+        return None
+
     def trajectory(self, robot: int, controls: Floats) -> Trajectory:
         """Where `controls` take a robot."""
         controls = np.array(controls, np.float64, order="C").reshape(-1, 2)
@@ -132,8 +161,29 @@ class Problem(ABC):
         now = self.situation
         if not (now.standoff and len(now.targets)):
             return None
-        start, times = now.poses[robot], (now.dt, now.horizon)
-        return Standoff(now.robots[robot], start, now.targets, now.standoff, *times)
+        if robot not in self._standoffs:
+            start, times = now.poses[robot], (now.dt, now.horizon)
+            standoff = Standoff(now.robots[robot], start, now.targets, now.standoff, *times)
+            self._standoffs[robot] = standoff
+        return self._standoffs[robot]
+
+    @cached_property
+    def _standoffs(self) -> dict[int, Standoff]:
+        return {}
+
+    @cached_property
+    def _sampled_paths(self) -> dict[tuple[int, Trajectory], Floats]:
+        return {}
+
+    @cached_property
+    def _spacing(self) -> tuple[float, float]:
+        """The team's top speed, and the distance to keep at the samples of two paths."""
+        now = self.situation
+        speed = max(member.top_speed for member in now.robots)
+        # Between two samples robots can pass a little closer than at either.
+        interval = now.dt / TRAFFIC_SAMPLES
+        swerve = max(np.abs(member.controls.prod(axis=1)).max() for member in now.robots)
+        return speed, math.hypot(now.separation, speed * interval) + swerve * interval**2 / 4
 
     def _other_robots(self, robot: int, avoid: Plans) -> Traffic:
         """Those without a plan yet are taken to stand still."""
@@ -141,19 +191,18 @@ class Problem(ABC):
         shape = (now.horizon, TRAFFIC_SAMPLES, 2)
         if now.separation == 0.0:
             return Traffic(np.zeros((0, *shape)), np.zeros(0), 0.0)
-        speed = max(member.top_speed for member in now.robots)
+        (speed, wanted), paths = self._spacing, self._sampled_paths
         starts = np.vstack([now.poses[:, :2], now.parked])
         gaps = np.linalg.norm(starts - starts[robot], axis=1)
-        # Between two samples robots can pass a little closer than at either.
-        interval = now.dt / TRAFFIC_SAMPLES
-        swerve = max(np.abs(member.controls.prod(axis=1)).max() for member in now.robots)
-        wanted = math.hypot(now.separation, speed * interval) + swerve * interval**2 / 4
         near = np.flatnonzero(gaps < wanted + 2 * speed * now.dt * now.horizon)
         near = near[near != robot]
         positions = np.empty((len(near), *shape))
+        positions[:] = starts[near, None, None]
         for row, other in enumerate(near.tolist()):
-            positions[row] = starts[other]
-            if other in avoid:
-                path = rollout(now.poses[other], avoid[other].controls, now.dt, TRAFFIC_SAMPLES)
-                positions[row] = path[:, :2].reshape(shape)
+            if (plan := avoid.get(other)) is None:
+                continue
+            if (key := (other, plan)) not in paths:
+                path = rollout(now.poses[other], plan.controls, now.dt, TRAFFIC_SAMPLES)
+                paths[key] = path[:, :2].reshape(shape)
+            positions[row] = paths[key]
         return Traffic(positions, np.minimum(wanted, gaps[near] - 1e-9), 2 * speed * now.dt)

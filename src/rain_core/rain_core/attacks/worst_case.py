@@ -36,6 +36,8 @@ def worst_case(
     if attack_count(problem, alpha) <= EXACT_LIMIT:
         alive = _enumerated(values, every_attack(problem.size, alpha, problem.monotone), deadline)
     exact = alive is not None
+    if alive is None and (rivals := problem.harmful_attacks(plans, alpha, deadline)) is not None:
+        alive = rivals[int(np.argmin(values(rivals)))]
     if alive is None:
         alive = searched_attack(values, problem.size, alpha, deadline)
     return WorstCase(float(values(alive[None])[0]), removed(alive), exact)

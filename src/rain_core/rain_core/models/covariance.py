@@ -3,7 +3,7 @@
 A moving target's covariance [[A, B], [B', C]] over (position, velocity) is packed as
 (Axx, Axy, Ayy, Bxx, Bxy, Byx, Byy, Cxx, Cxy, Cyy). A landmark's is (xx, xy, yy, xz, yz, zz, age),
 padded with zeros; its age is in steps. Information about a position, in 1/m^2, is
-(xx, xy, yy, xz, yz, zz), and adds over robots.
+(xx, xy, yy, xz, yz, zz), and adds over robots. The entries may be lanes.
 """
 
 from typing import NamedTuple
@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rain_core.arrays import Floats, hot_kernel
+from rain_core.lanes import anywhere, where
 
 Packed = tuple[float, float, float, float, float, float, float, float, float, float]
 Symmetric = tuple[float, float, float, float, float, float]
@@ -59,6 +60,17 @@ def is_informative(information: Symmetric) -> bool:
 
 
 @hot_kernel
+def scaled(information: Symmetric, factor: float) -> Symmetric:
+    xx, xy, yy, xz, yz, zz = information
+    return factor * xx, factor * xy, factor * yy, factor * xz, factor * yz, factor * zz
+
+
+@hot_kernel
+def summed(a: Symmetric, b: Symmetric) -> Symmetric:
+    return a[0] + b[0], a[1] + b[1], a[2] + b[2], a[3] + b[3], a[4] + b[4], a[5] + b[5]
+
+
+@hot_kernel
 def _determinant3(m: Symmetric) -> float:
     xx, xy, yy, xz, yz, zz = m
     return xx * (yy * zz - yz * yz) - xy * (xy * zz - yz * xz) + xz * (xy * yz - yy * xz)
@@ -84,7 +96,7 @@ def predict(process: Process, p: Packed) -> Packed:
     if not process.moving:
         age = p[6] + 1.0
         growth = q * age
-        return p[0] + growth, p[1], p[2] + growth, p[3], p[4], p[5] + growth, age, 0.0, 0.0, 0.0
+        return p[0] + growth, p[1], p[2] + growth, p[3], p[4], p[5] + growth, age, p[7], p[8], p[9]
     axx, axy, ayy, bxx, bxy, byx, byy, cxx, cxy, cyy = p
     position_noise, cross_noise = q * dt * dt * dt / 3.0, q * dt * dt / 2.0
     return (
@@ -131,25 +143,25 @@ def _update_target(p: Packed, information: Symmetric) -> Packed:
 @hot_kernel
 def update(process: Process, p: Packed, information: Symmetric) -> Packed:
     """The covariance after a measurement; a landmark's age starts again."""
-    if not is_informative(information):
+    seen = is_informative(information)
+    if not anywhere(seen):
         return p
     if process.moving:
         return _update_target(p, information)
-    a, b = _inverse3((p[0], p[1], p[2], p[3], p[4], p[5])), information
-    total = a[0] + b[0], a[1] + b[1], a[2] + b[2], a[3] + b[3], a[4] + b[4], a[5] + b[5]
+    total = summed(_inverse3((p[0], p[1], p[2], p[3], p[4], p[5])), information)
     xx, xy, yy, xz, yz, zz = _inverse3(total)
-    return xx, xy, yy, xz, yz, zz, 0.0, 0.0, 0.0, 0.0
+    return xx, xy, yy, xz, yz, zz, where(seen, 0.0, p[6]), p[7], p[8], p[9]
 
 
 @hot_kernel
-def shrinkage(process: Process, p: Floats, information: Symmetric) -> float:
+def shrinkage(process: Process, p: Packed, information: Symmetric) -> float:
     """The factor by which one robot's measurement divides the determinant: det(I + A L)."""
     lxx, lxy, lyy, lxz, lyz, lzz = information
     planar = 1.0 + p[0] * lxx + 2.0 * p[1] * lxy + p[2] * lyy
     if process.moving:
-        return float(planar + (p[0] * p[2] - p[1] * p[1]) * (lxx * lyy - lxy * lxy))
+        return planar + (p[0] * p[2] - p[1] * p[1]) * (lxx * lyy - lxy * lxy)
     # One range has information of rank one, so the trace is all that counts.
-    return float(planar + 2.0 * (p[3] * lxz + p[4] * lyz) + p[5] * lzz)
+    return planar + 2.0 * (p[3] * lxz + p[4] * lyz) + p[5] * lzz
 
 
 @hot_kernel

@@ -1,6 +1,7 @@
 """What a robot is: its controls, its body and its sensor."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -27,11 +28,11 @@ class Robot:
     sensor: Sensor
     radius: float = 0.0
 
-    @property
+    @cached_property
     def top_speed(self) -> float:
         return float(np.abs(self.controls[:, 0]).max())
 
-    @property
+    @cached_property
     def last_resorts(self) -> Floats:
         """Turning in place and stopping, allowed only where every control would collide."""
         rates = [*dict.fromkeys(rate for rate in self.controls[:, 1].tolist() if rate), 0.0]

@@ -8,6 +8,7 @@ import numpy as np
 
 from rain_core.arrays import Floats
 from rain_core.attacks.worst_case import (
+    EXACT_LIMIT,
     attack_count,
     descend,
     every_attack,
@@ -17,12 +18,14 @@ from rain_core.attacks.worst_case import (
     worst_case,
 )
 from rain_core.parallel import parallel_map
+from rain_core.planning.large_team import plan_large_team
 from rain_core.planning.team import (
     PlannerContext,
     TeamPlan,
     bait_and_rest,
     plan_alone,
     plan_in_turn,
+    rtp,
 )
 from rain_core.problem import Plans, Problem, Trajectory
 
@@ -34,10 +37,19 @@ _BATCH = 2
 """Robots replanned side by side. It is fixed, so that the thread count changes no result."""
 _NEIGHBOURS = 10
 _POOL = 200
+_LARGE = 25
+"""From this many robots on, attacks are sampled if the problem can do that."""
 
 
 def maximin(problem: Problem, alpha: int, context: PlannerContext) -> TeamPlan:
     """Improves on RTP and coordinate descent; its exact worst case is never below RTP's."""
+    exact = attack_count(problem, alpha) <= EXACT_LIMIT
+    if (problem.size >= _LARGE or not exact) and alpha < problem.size and (
+        sampler := problem.attack_sampler(alpha, context.rng)
+    ):
+        ours = TeamPlan(plan_large_team(problem, sampler, context))
+        plans = [ours, rtp(problem, alpha, context)] if exact else [ours]
+        return max(plans, key=lambda plan: worst_case(problem, plan.trajectories, alpha).value) if exact else ours
     alone = plan_alone(problem) if alpha else {}
     starts = [
         lambda: bait_and_rest(problem, alpha, alone),

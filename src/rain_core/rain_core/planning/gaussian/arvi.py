@@ -3,16 +3,21 @@
 import math
 import time
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
 from rain_core.arrays import Floats, Ints, hot_kernel
-from rain_core.models.motion import drive
+from rain_core.lanes import LANES, store_lanes
+from rain_core.models.collision import TRAFFIC_SAMPLES
+from rain_core.models.motion import rollout
 from rain_core.models.robot import Robot
 from rain_core.planning.gaussian.expand import expand, grow
 from rain_core.planning.gaussian.prune import Tolerance, prune
 from rain_core.planning.gaussian.rank import rank
-from rain_core.planning.gaussian.tree import UNTOUCHED, Children, Mover, Search, Tree, make_tree
+from rain_core.planning.gaussian.tree import (
+    UNTOUCHED, Indices, Layer, Mover, Search, Tree, spare_tree,
+)
 
 _FIRST_WIDTH = 10
 _GROWTH = 4
@@ -20,15 +25,21 @@ _MOST_BYTES = 1 << 30
 
 
 def make_mover(robot: Robot, start: Floats, dt: float) -> Mover:
-    moves = []
-    for v, w in np.vstack([robot.controls, robot.last_resorts]):
-        dx, dy, turn = drive(0.0, 0.0, 0.0, v, w, dt)
-        moves.append((v, w, dx, dy, math.cos(turn), math.sin(turn)))
+    controls = np.vstack([robot.controls, robot.last_resorts])
+    moves = _moves(tuple(map(tuple, controls.tolist())), dt)
     turn_per_step = max(float(np.abs(robot.controls[:, 1]).max()) * dt, 0.1)
     stride = max(robot.top_speed * dt, 1e-9)
-    return Mover(
-        np.array(moves), len(robot.controls), start, robot.radius, stride, math.pi / turn_per_step
-    )
+    return Mover(moves, len(robot.controls), start, robot.radius, stride, math.pi / turn_per_step)
+
+
+@lru_cache(maxsize=64)
+def _moves(controls: tuple[tuple[float, float], ...], dt: float) -> Floats:
+    moves = []
+    for control in controls:
+        arc = rollout(np.zeros(3), np.array([control], np.float64), dt, TRAFFIC_SAMPLES)
+        dx, dy, turn = arc[-1]
+        moves.append((*control, dx, dy, math.cos(turn), math.sin(turn), *arc[:, :2].ravel()))
+    return np.array(moves)
 
 
 def arvi(
@@ -38,22 +49,25 @@ def arvi(
 
     The controls in `guide` are never pruned. The first, greedy round always runs.
     """
-    moves = search.mover.moves
-    matches = (guide[:, None] == moves[None, :, :2]).all(axis=2)
-    guide_moves = np.where(matches.any(axis=1), matches.argmax(axis=1), -1)
-    path = np.empty(search.forecast.places.shape[1], np.int64)
-    best, best_gain, round_seconds = None, -math.inf, 0.0
-    schedule = list(_schedule(search, budget))
-    tree = make_tree(search, schedule[-1].width)
-    for index, tolerance in enumerate(schedule):
+    moves, steps = search.mover.moves, search.forecast.places.shape[1]
+    rounds = np.array(list(_schedule(search, budget)), np.float64)
+    tree = spare_tree(search, int(rounds[-1, 0]))
+    indices = {(v, w): index for index, (v, w) in reversed(list(enumerate(moves[:, :2].tolist())))}
+    guide_moves = np.array([indices.get((v, w), -1) for v, w in guide.tolist()], np.int64)
+    path, gain, seconds = np.empty(steps, np.int64), -math.inf, 0.0
+    # Each return to Python may have to wait for the interpreter's lock.
+    for index, part in enumerate(rounds[None] if deadline == math.inf else rounds[:, None]):
         started = time.monotonic()
-        if index and started + _GROWTH * round_seconds > deadline:
+        if index and started + _GROWTH * seconds > deadline:
             break
-        gain = search_once(search, tree, tolerance, guide_moves, path)
-        round_seconds = time.monotonic() - started
-        if gain > best_gain:
-            best, best_gain = moves[path, :2], gain
-    return best, best_gain
+        gain = _search_rounds(search, tree, part, guide_moves, path, gain)
+        seconds = time.monotonic() - started
+    return (moves[path, :2] if gain > -math.inf else None), gain
+
+
+def search_once(search: Search, tree: Tree, tolerance: Tolerance, guide: Ints, path: Ints) -> float:
+    """One pass over the layers. Writes the best moves into `path`, and returns their gain."""
+    return _search_rounds(search, tree, np.array([tolerance], np.float64), guide, path, -math.inf)
 
 
 def _schedule(search: Search, budget: int) -> Iterator[Tolerance]:
@@ -61,7 +75,7 @@ def _schedule(search: Search, budget: int) -> Iterator[Tolerance]:
     rows, steps, _ = search.forecast.places.shape
     branching = len(search.mover.moves) - search.mover.regular
     branching = max(branching, search.mover.regular)
-    node_bytes = 200 * int(search.channels.first[-1]) + (8 * rows + 100) * branching + 8 * steps
+    node_bytes = 200 * int(search.channels.first[-1]) + (8 * rows + 100) * len(search.mover.moves) + 8 * steps
     widest = _MOST_BYTES // node_bytes
     yield Tolerance(1, math.inf, math.inf)
     leaves = branching ** (steps - 1)
@@ -76,54 +90,54 @@ def _schedule(search: Search, budget: int) -> Iterator[Tolerance]:
 
 
 @hot_kernel
-def _guided_child(children: Children, count: int, parent: int, move: int) -> int:
-    for child in range(count):
-        if children.parents[child] == parent and children.moves[child] == move:
-            return child
-    return -1
-
-
-@hot_kernel
-def _keep(tree: Tree, nodes: int, child: int) -> tuple[int, int]:
-    """Add a child to the kept ones unless it is there; returns its node and their number."""
+def _keep(kept: Indices, nodes: int, child: int) -> int:
+    """Add a child to the kept ones unless it is there; returns its node."""
     for node in range(nodes):
-        if tree.kept[node] == child:
-            return node, nodes
-    tree.kept[nodes] = child
-    return nodes, nodes + 1
+        if kept[node] == child:
+            return node
+    kept[nodes] = child
+    return nodes
 
 
 @hot_kernel
-def search_once(search: Search, tree: Tree, tolerance: Tolerance, guide: Ints, path: Ints) -> float:
-    """One pass over the layers. Writes the best moves into `path`, and returns their gain."""
-    layer, spare, children, start = tree.even, tree.odd, tree.children, search.mover.start
-    layer.poses[0, 0], layer.poses[0, 1] = start[0], start[1]
-    layer.poses[0, 2], layer.poses[0, 3] = math.cos(start[2]), math.sin(start[2])
-    layer.gains[0] = 0.0
-    for row in range(layer.slots.shape[1]):
-        layer.slots[0, row], layer.tails[0, row] = UNTOUCHED, 0.0
-    nodes, guided, count = 1, 0, 0
-    for step in range(len(path)):
-        count = expand(search, layer, nodes, step, children)
-        if count == 0:
-            return -math.inf
-        rank(search, layer, children, count, step)
-        if step == len(path) - 1:
-            break
-        nodes = prune(children, count, tolerance, tree.cells, tree.kept)
-        guided = _guided_child(children, count, guided, guide[step]) if step < len(guide) else -1
-        if guided >= 0:
-            guided, nodes = _keep(tree, nodes, guided)
-        for node in range(nodes):
-            tree.parents[step, node] = children.parents[tree.kept[node]]
-            tree.moves[step, node] = children.moves[tree.kept[node]]
-        grow(search, layer, children, tree.kept[:nodes], step, spare)
-        layer, spare = spare, layer
-    best = 0
-    for child in range(count):
-        if children.ranks[child] > children.ranks[best]:
-            best = child
-    node, path[-1] = children.parents[best], children.moves[best]
-    for step in range(len(path) - 2, -1, -1):
-        node, path[step] = tree.parents[step, node], tree.moves[step, node]
-    return float(children.ranks[best])
+def _plant(layer: Layer, start: Floats) -> None:
+    for axis, value in enumerate((start[0], start[1], math.cos(start[2]), math.sin(start[2]))):
+        store_lanes(value, layer.poses, axis, 0)
+    store_lanes(-math.inf, layer.gains, 0)
+    layer.gains[0], layer.width[0] = 0.0, LANES
+    for row in range(len(layer.slots)):
+        layer.slots[row] = UNTOUCHED
+
+
+@hot_kernel
+def _search_rounds(
+    search: Search, tree: Tree, rounds: Floats, guide: Ints, path: Ints, gain: float
+) -> float:
+    """One pass for each tolerance in `rounds`. One that beats `gain` writes its moves to `path`."""
+    children, kept, last = tree.children, tree.kept, len(path) - 1
+    leaves = tree.even if last % 2 else tree.odd
+    for index in range(len(rounds)):
+        tolerance = Tolerance(int(rounds[index, 0]), rounds[index, 1], rounds[index, 2])
+        _plant(tree.even, search.mover.start)
+        nodes, guided = np.int64(1), np.int64(0)
+        for step in range(len(path)):
+            layer, spare = (tree.odd, tree.even) if step % 2 else (tree.even, tree.odd)
+            count = expand(search, layer, nodes, step, children)
+            rank(search, layer, children, count, step)
+            if step == last:  # Double precision decides between the best few.
+                tolerance = Tolerance(LANES - 1, 0.0, 0.0)
+            nodes = prune(children, count, tolerance, tree.cells, kept)
+            if nodes == 0:
+                break
+            guided = guide[step] * layer.width[0] + guided if guided >= 0 and step < len(guide) else -1
+            guided = _keep(kept, nodes, guided) if 0 <= guided < count and children.ranks[guided] > -math.inf else -1
+            nodes = max(nodes, guided + 1)
+            grow(search, layer, children, kept[:nodes], step, spare)
+            for node in range(nodes):
+                tree.parents[step, node], tree.moves[step, node] = spare.parents[node], spare.moves[node]
+        for leaf in range(nodes):
+            if leaves.gains[leaf] > gain:
+                gain, node = leaves.gains[leaf], leaf
+                for step in range(last, -1, -1):
+                    node, path[step] = tree.parents[step, node], tree.moves[step, node]
+    return gain

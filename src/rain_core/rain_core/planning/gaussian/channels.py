@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rain_core.arrays import Bools, Floats, Ints, hot_kernel, kernel
+from rain_core.arrays import Bools, Floats, Ints, hot_kernel
 from rain_core.models.covariance import (
     PACKED_SIZE,
     Process,
@@ -20,11 +20,12 @@ from rain_core.models.covariance import (
     load_information,
     predict,
     store,
+    summed,
     update,
 )
 from rain_core.models.sensing import View, noise_scale
 from rain_core.planning.gaussian.forecast import Forecast
-from rain_core.planning.gaussian.objective import Looks, add_up, subset_key
+from rain_core.planning.gaussian.objective import Keys, Looks, add_up, subset_key
 
 _PER_ROW = 3
 """The most channels of one hypothesis."""
@@ -49,40 +50,50 @@ class Channels(NamedTuple):
     """`rates[row, step]`: the mean gain per step from watching a hypothesis from then on."""
 
 
-@kernel
-def _likely_cases(
-    looks: Looks, row: int, cases: Bools, weights: Floats
-) -> tuple[Ints, Floats, int]:
-    """Merge the cases that leave the same looks at a row, and keep those that matter most."""
-    keys = np.empty(len(cases), np.uint64)
-    members, merged, count = np.empty(len(cases), np.int64), np.zeros(len(cases)), 0
+class _Groups(NamedTuple):
+    """Room for merging the cases that leave the same looks at a row."""
+
+    keys: Keys
+    members: Ints
+    """One case of each group."""
+    weights: Floats
+    stakes: Floats
+
+
+@hot_kernel
+def _likely_cases(looks: Looks, row: int, cases: Bools, weights: Floats, groups: _Groups) -> int:
+    """Move the groups of cases that matter most to the front; returns how many those are."""
+    keys, members, merged, stakes = groups
+    count, total = 0, 0.0
     for case in range(len(cases)):
         key, group = subset_key(looks, row, cases[case]), 0
         while group < count and keys[group] != key:
             group += 1
         if group == count:
-            keys[count], members[count] = key, case
+            keys[count], members[count], merged[count] = key, case, 0.0
             count += 1
         merged[group] += weights[case]
     # A rare case still matters if it leaves the target with few watchers.
-    stakes = np.empty(count)
     for group in range(count):
         watchers = 0
         for entry in range(looks.first[row], looks.first[row + 1]):
-            watchers += cases[members[group], looks.robots[entry]]
+            watchers += cases[members[group], looks.robots[entry]] & (looks.keys[entry] != 0)
         stakes[group] = merged[group] / (1.0 + 2.0 * watchers)
-    chosen, chosen_weights = np.empty(_PER_ROW, np.int64), np.zeros(_PER_ROW)
-    total, covered, kept = stakes.sum(), 0.0, 0
-    while kept < _PER_ROW:
-        group = int(stakes.argmax())
-        if kept and stakes[group] < _LEAST_SHARE * total:
+        total += stakes[group]
+    covered, kept = 0.0, 0
+    while kept < min(_PER_ROW, count):
+        best = kept
+        for group in range(kept, count):
+            best = group if stakes[group] > stakes[best] else best
+        if kept and stakes[best] < _LEAST_SHARE * total:
             break
-        chosen[kept], chosen_weights[kept] = members[group], merged[group]
-        covered += stakes[group]
-        stakes[group], kept = 0.0, kept + 1
+        members[kept], members[best] = members[best], members[kept]
+        merged[kept], merged[best] = merged[best], merged[kept]
+        stakes[kept], stakes[best] = stakes[best], stakes[kept]
+        covered, kept = covered + stakes[kept], kept + 1
     for group in range(kept):
-        chosen_weights[group] *= total / covered
-    return chosen, chosen_weights, kept
+        merged[group] *= total / covered
+    return kept
 
 
 @hot_kernel
@@ -105,27 +116,30 @@ def _probe(
     steps = channels.determinants.shape[1]
     once = update(process, load(channels.covariances[channel, step]), typical)
     always = once
-    first = math.log(channels.determinants[channel, step] / determinant(process, once))
-    lasting = watched = first
+    first = channels.determinants[channel, step] / determinant(process, once)
+    lasting = watched = 0.0
+    lasting_ratio = watched_ratio = first
     for later in range(step + 1, steps):
         theirs = load_information(channels.information[channel, later])
         once = update(process, predict(process, once), theirs)
-        always = update(process, update(process, predict(process, always), theirs), typical)
-        lasting += math.log(channels.determinants[channel, later] / determinant(process, once))
-        watched += math.log(channels.determinants[channel, later] / determinant(process, always))
-    return lasting / first if first > 1e-9 else 1.0, watched / (steps - step)
+        always = update(process, predict(process, always), summed(theirs, typical))
+        lasting_ratio *= channels.determinants[channel, later] / determinant(process, once)
+        watched_ratio *= channels.determinants[channel, later] / determinant(process, always)
+        # One logarithm serves many steps, for as long as the product cannot overflow.
+        if watched_ratio > 1e200:
+            lasting, lasting_ratio = lasting + math.log(lasting_ratio), 1.0
+            watched, watched_ratio = watched + math.log(watched_ratio), 1.0
+    lasting, watched = lasting + math.log(lasting_ratio), watched + math.log(watched_ratio)
+    return lasting / math.log(first) if first > 1.0 + 1e-9 else 1.0, watched / (steps - step)
 
 
 @hot_kernel
 def _fill_estimates(
     process: Process, channels: Channels, row: int, channel: int, typical: Symmetric
 ) -> None:
-    end = channels.determinants.shape[1] - 1
-    end_carry, end_rate = _probe(process, channels, channel, end, typical)
-    channels.carry[channel, end] = 1.0
-    channels.rates[row, end] += channels.weights[channel] * end_rate
+    end = channels.determinants.shape[1]
+    start, end_carry, end_rate = end - 1, 0.0, 0.0
     while end > 0:
-        start = max(end - _PROBE_EVERY, 0)
         carry, rate = _probe(process, channels, channel, start, typical)
         for step in range(start, end):
             share = (step - start) / (end - start)
@@ -133,15 +147,14 @@ def _fill_estimates(
             channels.rates[row, step] += channels.weights[channel] * (
                 rate + share * (end_rate - rate)
             )
-        end, end_carry, end_rate = start, carry, rate
+        start, end, end_carry, end_rate = max(start - _PROBE_EVERY, 0), start, carry, rate
 
 
-@kernel
 def make_channels(
     forecast: Forecast, view: View, looks: Looks, rows: Ints, cases: Bools, weights: Floats
 ) -> Channels:
     """The channels of the hypotheses in `rows`, for weighted cases of surviving teammates."""
-    process, steps, most = forecast.process, forecast.places.shape[1], _PER_ROW * len(rows)
+    steps, most = forecast.places.shape[1], _PER_ROW * len(rows)
     channels = Channels(
         np.zeros(len(rows) + 1, np.int64),
         np.empty(most),
@@ -151,18 +164,35 @@ def make_channels(
         np.empty((most, steps)),
         np.zeros((len(rows), steps)),
     )
+    groups = _Groups(*(np.empty(len(cases), kind) for kind in (np.uint64, np.int64, float, float)))
+    cases = np.ascontiguousarray(cases)
+    _fill_channels(forecast, view, looks, rows, cases, weights, groups, channels)
+    return channels
+
+
+@hot_kernel
+def _fill_channels(
+    forecast: Forecast,
+    view: View,
+    looks: Looks,
+    rows: Ints,
+    cases: Bools,
+    weights: Floats,
+    groups: _Groups,
+    channels: Channels,
+) -> None:
+    process, steps = forecast.process, forecast.places.shape[1]
     for local, row in enumerate(rows):
-        chosen, chosen_weights, count = _likely_cases(looks, row, cases, weights)
+        count = _likely_cases(looks, row, cases, weights, groups)
         channels.first[local + 1] = channels.first[local] + count
         for group in range(count):
             channel = channels.first[local] + group
-            channels.weights[channel] = chosen_weights[group] * forecast.weights[row]
+            channels.weights[channel] = groups.weights[group] * forecast.weights[row]
             covariance = load(forecast.priors[row])
-            add_up(looks, row, cases[chosen[group]], channels.information[channel])
+            add_up(looks, row, cases[groups.members[group]], channels.information[channel])
             for step in range(steps):
                 theirs = load_information(channels.information[channel, step])
                 covariance = update(process, predict(process, covariance), theirs)
                 store(channels.covariances[channel, step], covariance)
                 channels.determinants[channel, step] = determinant(process, covariance)
             _fill_estimates(process, channels, local, channel, _typical_look(process, view))
-    return channels

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rain_core.arrays import Floats, Ints, hot_kernel, kernel
+from rain_core.lanes import anywhere, where
 from rain_core.maps.rays import in_sight
 from rain_core.maps.terrain import Terrain, to_local
-from rain_core.models.covariance import NOTHING, Process, Symmetric, is_informative
+from rain_core.models.covariance import NOTHING, Process, Symmetric, is_informative, scaled
 from rain_core.models.sensing import (
     SOFT_EDGE,
     View,
@@ -46,37 +47,52 @@ class Routes(NamedTuple):
     cell: float
 
 
+Place = tuple[float, float, float, float]
+Heading = tuple[float, float, float, float]
+"""A pose as (x, y, cos yaw, sin yaw)."""
+
+
 @hot_kernel
-def look(
-    process: Process,
-    view: View,
-    terrain: Terrain,
-    pose: tuple[float, float, float, float],
-    place: Floats,
-) -> Symmetric:
-    """The information about a place from a pose, which is (x, y, cos yaw, sin yaw)."""
+def place_at(places: Floats, row: int, step: int) -> Place:
+    return places[row, step, 0], places[row, step, 1], places[row, step, 2], places[row, step, 3]
+
+
+@hot_kernel
+def relative_place(place: Place, origin: Floats) -> Place:
+    return place[0] - origin[0], place[1] - origin[1], place[2], place[3]
+
+
+@hot_kernel
+def open_look(process: Process, view: View, pose: Heading, place: Place) -> Symmetric:
+    """The information about a place if no wall is in the way. The pose may be lanes."""
     x, y, cos, sin = pose
     dx, dy, dz = place[0] - x, place[1] - y, place[2] - view.height
     if process.moving:
-        information = target_information(view, dx, dy, cos, sin, place[3])
-    elif in_view(view, dx, dy, dz, cos, sin):
-        information = landmark_information(view, dx, dy, dz)
-    else:
-        information = NOTHING
-    if is_informative(information) and not in_sight(terrain, x, y, place[0], place[1]):
+        return target_information(view, dx, dy, cos, sin, place[3])
+    seen = in_view(view, dx, dy, dz, cos, sin)
+    if not anywhere(seen):
+        return NOTHING
+    return scaled(landmark_information(view, dx, dy, dz), where(seen, 1.0, 0.0))
+
+
+@hot_kernel
+def look(process: Process, view: View, terrain: Terrain, pose: Heading, place: Place) -> Symmetric:
+    """The information about a place from a pose."""
+    information = open_look(process, view, pose, place)
+    if is_informative(information) and not in_sight(terrain, pose[0], pose[1], place[0], place[1]):
         return NOTHING
     return information
 
 
 @hot_kernel
-def is_near(view: View, x: float, y: float, place: Floats, travel: float) -> bool:
+def is_near(view: View, x: float, y: float, place: Place, travel: float) -> bool:
     """Whether a place might be seen after going `travel` metres from (x, y)."""
-    reach = view.range + travel + SOFT_EDGE * place[3] + 1e-9
-    return bool((place[0] - x) ** 2 + (place[1] - y) ** 2 <= reach * reach)
+    reach, dx, dy = view.range + travel + SOFT_EDGE * place[3] + 1e-9, place[0] - x, place[1] - y
+    return dx * dx + dy * dy <= reach * reach
 
 
 @hot_kernel
-def flat_range(process: Process, view: View, place: Floats) -> float:
+def flat_range(process: Process, view: View, place: Place) -> float:
     """The sensor's reach over the ground at a place's height."""
     dz = 0.0 if process.moving else place[2] - view.height
     return math.sqrt(max(view.range * view.range - dz * dz, 0.0))
@@ -97,9 +113,15 @@ def distance_to_view(
     """How far a robot must drive to see where a hypothesis ends up."""
     if routes.distances.size:
         return route_length(terrain, routes, row, x, y)
-    place = forecast.places[row, -1]
-    straight = math.sqrt((place[0] - x) ** 2 + (place[1] - y) ** 2)
-    return max(straight - flat_range(forecast.process, view, place), 0.0)
+    place = place_at(forecast.places, row, forecast.places.shape[1] - 1)
+    return straight_distance(place, flat_range(forecast.process, view, place), x, y)
+
+
+@hot_kernel
+def straight_distance(place: Place, reach: float, x: float, y: float) -> float:
+    """How far a robot must drive in the open to come within `reach` of a place."""
+    dx, dy = place[0] - x, place[1] - y
+    return max(math.sqrt(dx * dx + dy * dy) - reach, 0.0)
 
 
 @hot_kernel
@@ -108,9 +130,9 @@ def progress(way: float, left: float, reach: float) -> float:
 
     It counts for less on a long way, so that a near robot goes rather than a far one.
     """
-    if not left < way < math.inf:
+    if way == math.inf:
         return 0.0
-    return min((way - left) / math.sqrt(max(way, reach) * reach), 1.0)
+    return min(max(way - left, 0.0) * (1.0 / math.sqrt(max(way, reach) * reach)), 1.0)
 
 
 @kernel
@@ -120,7 +142,8 @@ def rows_in_reach(forecast: Forecast, view: View, start: Floats, stride: float) 
     reachable = np.zeros(count, np.bool_)
     for row in range(count):
         for step in range(steps - 1, -1, -1):
-            if is_near(view, start[0], start[1], forecast.places[row, step], stride * (step + 1)):
+            place = place_at(forecast.places, row, step)
+            if is_near(view, start[0], start[1], place, stride * (step + 1)):
                 reachable[row] = True
                 break
     return np.nonzero(reachable)[0]
@@ -144,7 +167,7 @@ def follow(
         x, y, yaw = poses[step, 0], poses[step, 1], poses[step, 2]
         pose = x, y, math.cos(yaw), math.sin(yaw)
         for row in range(count):
-            found = look(forecast.process, view, terrain, pose, forecast.places[row, step])
+            found = look(forecast.process, view, terrain, pose, place_at(forecast.places, row, step))
             for entry in range(6):
                 information[row, step, entry] = found[entry]
             seen[row] |= is_informative(found)

@@ -57,7 +57,7 @@ def add_up(looks: Looks, row: int, alive: Bools, total: Floats) -> None:
         for entry in range(6):
             total[step, entry] = 0.0
     for index in range(looks.first[row], looks.first[row + 1]):
-        if alive[looks.robots[index]]:
+        if looks.keys[index] != 0 and alive[looks.robots[index]]:
             one = looks.information[index]
             for step in range(len(total)):
                 for entry in range(6):
@@ -91,14 +91,49 @@ def _term(forecast: Forecast, blind: Floats, row: int, information: Floats) -> f
     return float(forecast.weights[row] * (total + math.log(product)) / steps)
 
 
-@kernel
+@hot_kernel
+def remembered_term(
+    forecast: Forecast,
+    blind: Floats,
+    looks: Looks,
+    memo: Memo,
+    row: int,
+    key: np.uint64,
+    alive: Bools,
+    scratch: Floats,
+) -> float:
+    """A row's part of J for the survivors, whose `subset_key` is `key`."""
+    if key == 0:
+        return 0.0
+    slot = key & np.uint64(len(memo.keys) - 1)
+    if memo.keys[slot] != key:
+        add_up(looks, row, alive, scratch)
+        memo.keys[slot], memo.terms[slot] = key, _term(forecast, blind, row, scratch)
+    return memo.terms[slot]  # type: ignore[no-any-return]
+
+
 def subset_values(
     forecast: Forecast, blind: Floats, looks: Looks, memo: Memo, cases: Bools
 ) -> Floats:
     """J in nats for each row of `cases[case, robot]`."""
-    values, information = np.zeros(len(cases)), np.empty((blind.shape[1], 6))
-    mask = np.uint64(len(memo.keys) - 1)
-    alive, keys = np.ascontiguousarray(cases.T), np.empty(len(cases), np.uint64)
+    values, keys = np.zeros(len(cases)), np.empty(len(cases), np.uint64)
+    alive, scratch = np.ascontiguousarray(cases.T), np.empty((blind.shape[1], 6))
+    _add_values(forecast, blind, looks, memo, cases, alive, keys, scratch, values)
+    return values
+
+
+@hot_kernel
+def _add_values(
+    forecast: Forecast,
+    blind: Floats,
+    looks: Looks,
+    memo: Memo,
+    cases: Bools,
+    alive: Bools,
+    keys: Keys,
+    scratch: Floats,
+    values: Floats,
+) -> None:
     for row in range(len(blind)):
         if looks.first[row] == looks.first[row + 1]:
             continue
@@ -108,14 +143,8 @@ def subset_values(
         for case in range(len(cases)):
             if keys[case] != key:
                 key = keys[case]
-                slot = key & mask
-                if key != 0 and memo.keys[slot] != key:
-                    memo.keys[slot] = key
-                    add_up(looks, row, cases[case], information)
-                    memo.terms[slot] = _term(forecast, blind, row, information)
-                term = memo.terms[slot] if key != 0 else 0.0
+                term = remembered_term(forecast, blind, looks, memo, row, key, cases[case], scratch)
             values[case] += term
-    return values
 
 
 @kernel

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -11,11 +12,12 @@ import numpy as np
 from rain_core.arrays import Bools, Floats, Ints
 from rain_core.maps.terrain import Terrain
 from rain_core.models.collision import Traffic, arc_is_free, keeps_distance
-from rain_core.models.sensing import View, view_of
+from rain_core.models.sensing import SOFT_EDGE, View, view_of
 from rain_core.models.standoff import Standoff
 from rain_core.planning.gaussian.arvi import arvi, make_mover
 from rain_core.planning.gaussian.channels import Channels, make_channels
 from rain_core.planning.gaussian.forecast import Forecast, Routes, follow, rows_in_reach
+from rain_core.planning.gaussian.gibbs import LookTable, empty_table
 from rain_core.planning.gaussian.objective import (
     Keys,
     Looks,
@@ -25,14 +27,20 @@ from rain_core.planning.gaussian.objective import (
     subset_values,
 )
 from rain_core.planning.gaussian.routing import NO_ROUTES, Router
+from rain_core.planning.gaussian.sampler import GibbsSampler
 from rain_core.planning.gaussian.tree import Mover, Search
 from rain_core.problem import Plans, Problem, Situation, SurvivorValues, Trajectory
 
-_MEMO_SIZE = 1 << 16
+_LEAST_MEMO, _MEMO_PER_ROBOT = 40_000, 500
+_CALLED = 16
+"""So many of the nearest robots are drawn to an overdue hypothesis that is out of their reach."""
+_CHAINS, _ANNEALED_CHAINS = 32, 4
 _NEGLIGIBLE = 1e-3
 """Cases lighter than this share of the heaviest are not planned for."""
 _NUDGE = 1e-9
 """An urgency that only breaks ties, for a robot with nothing in reach."""
+_FEW = 40
+"""Of more teammates, only the neighbours are looked at."""
 _HEDGE_SHARE = 4
 """Replanning starts from a good trajectory, so it gets the budget divided by this."""
 
@@ -52,7 +60,9 @@ class _Member:
     view: View
     terrain: Terrain
     rows: Ints
-    """The hypotheses within its reach, and the overdue ones."""
+    """The hypotheses within its reach, and the overdue ones that it is called to."""
+    overdue: Ints
+    """The places of its overdue rows among those of the whole team."""
     forecast: Forecast
     routes: Routes
 
@@ -61,14 +71,16 @@ class _Member:
         return Search(self.mover, self.view, self.terrain, traffic, forecast, self.routes, channels)
 
 
-class _Sightline(NamedTuple):
+class Sightline(NamedTuple):
     """What one trajectory sees."""
 
+    seen: Bools
+    """By row in the robot's reach. The next three have an entry for each row that is seen."""
     rows: Ints
     keys: Keys
     information: Floats
     advance: Floats
-    """Its progress towards each overdue hypothesis."""
+    """By row in the robot's reach, its progress towards it if it is overdue."""
 
 
 class GaussianProblem(Problem):
@@ -81,19 +93,28 @@ class GaussianProblem(Problem):
         self._budget = budget
         self._blind = blind_determinants(forecast)
         self._overdue = np.flatnonzero(forecast.urgencies)
-        self._members = [self._member(robot, self._overdue) for robot in range(self.size)]
-        self._sightlines: list[WeakKeyDictionary[Trajectory, _Sightline]] = [
+        ends = forecast.places[:, -1, :2] @ (1, 1j)
+        strays = np.abs(forecast.places[:, :, :2] @ (1, 1j) - ends[:, None]).max(axis=1)
+        self._extents = ends, strays + SOFT_EDGE * forecast.places[:, :, 3].max(axis=1)
+        """Where each hypothesis ends up, and how far from there it may be seen to be."""
+        gaps = np.abs(ends[self._overdue, None] - situation.poses[:, :2] @ (1, 1j))
+        called = np.zeros(gaps.shape, bool)
+        np.put_along_axis(called, gaps.argsort(axis=1)[:, :_CALLED], values=True, axis=1)
+        self._members = [self._member(i, self._overdue[called[:, i]]) for i in range(self.size)]
+        self._sightlines: list[WeakKeyDictionary[Trajectory, Sightline]] = [
             WeakKeyDictionary() for _ in range(self.size)
         ]
-        self._memo = Memo(np.zeros(_MEMO_SIZE, np.uint64), np.empty(_MEMO_SIZE))
+        size = 1 << max(_MEMO_PER_ROBOT * self.size, _LEAST_MEMO).bit_length()
+        self._memo = Memo(np.zeros(size, np.uint64), np.empty(size))
         self._labels = np.random.PCG64(0)
         self._lock = threading.Lock()
+        self._team_looks = lru_cache(maxsize=4)(self._gather_looks)
 
     def value(self, plans: Plans) -> float:
         return float(self.survivor_values(plans)(np.ones((1, self.size), bool))[0])
 
     def survivor_values(self, plans: Plans) -> SurvivorValues:
-        looks = self._looks(plans)
+        looks, _ = self._looks(plans)
 
         def values(cases: Bools) -> Floats:
             with self._lock:
@@ -106,22 +127,29 @@ class GaussianProblem(Problem):
         values = self.survivor_values(plans)
         if not len(self._overdue):
             return values
-        rewards = self._advances(plans) * self._forecast.urgencies[self._overdue, None]
+        rewards = self._looks(plans)[1] * self._forecast.urgencies[self._overdue, None]
         ranking = np.argsort(-rewards, axis=1)
         return lambda cases: values(cases) + subset_rewards(rewards, ranking, cases)
 
     def best_trajectory(self, robot: int, teammates: Plans, avoid: Plans) -> Trajectory:
-        guide = self.situation.remaining.get(self.situation.robots[robot].name, np.zeros((0, 2)))
         everyone = np.ones((1, self.size), bool)
         search = self.search(robot, teammates, avoid, everyone, np.ones(1))
-        controls, gain = arvi(search, self._budget, guide, self.situation.deadline)
+        return self._first_answer(robot, search, avoid, self._budget)
+
+    def _first_answer(self, robot: int, search: Search, avoid: Plans, budget: int) -> Trajectory:
+        now = self.situation
+        guide = now.remaining.get(now.robots[robot].name, np.zeros((0, 2)))
+        controls, gain = arvi(search, budget, guide, now.deadline)
         if controls is None and (standoff := self.standoff(robot)):
             return self._back_off(robot, search, standoff, avoid)
         if gain == 0.0 and len(self._blind):
-            controls, _ = arvi(
-                self._wander(robot, avoid), self._budget, guide, self.situation.deadline
-            )
+            controls, _ = arvi(self._wander(robot, avoid), budget, guide, now.deadline)
         return self.standstill(robot) if controls is None else self.trajectory(robot, controls)
+
+    def _better_answer(self, robot: int, search: Search, old: Trajectory, budget: int) -> Trajectory:
+        controls, _ = arvi(search, budget, old.controls, self.situation.deadline)
+        same = controls is None or np.array_equal(controls, old.controls)
+        return old if controls is None or same else self.trajectory(robot, controls)
 
     def _back_off(self, robot: int, search: Search, standoff: Standoff, avoid: Plans) -> Trajectory:
         """For a robot that cannot keep the standoff: it regains it as quickly as it can."""
@@ -144,34 +172,81 @@ class GaussianProblem(Problem):
     def hedged_trajectory(
         self, robot: int, plans: Plans, alive: Bools, weights: Floats
     ) -> Trajectory:
-        others = {index: plan for index, plan in plans.items() if index != robot}
-        likely = weights >= _NEGLIGIBLE * weights.max()
-        shares = weights[likely] / weights[likely].sum()
-        search = self.search(robot, others, others, alive[likely], shares)
-        budget, guide = self._budget // _HEDGE_SHARE, plans[robot].controls
-        controls, _ = arvi(search, budget, guide, self.situation.deadline)
-        return plans[robot] if controls is None else self.trajectory(robot, controls)
+        search = self.search(robot, plans, plans, *_likely(alive, weights))
+        return self._better_answer(robot, search, plans[robot], self._budget // _HEDGE_SHARE)
 
     def search(
         self, robot: int, teammates: Plans, avoid: Plans, alive: Bools, shares: Floats
     ) -> Search:
         """One robot's problem, with its teammates surviving as in the weighted cases."""
-        member = self._members[robot]
-        urgencies = self._forecast.urgencies.copy()
-        if len(self._overdue):
-            covered = (self._advances(teammates)[:, None, :] * alive).max(axis=2) @ shares
-            urgencies[self._overdue] *= np.maximum(1.0 - covered, 0.0)
-        looks = self._looks(teammates)
-        channels = make_channels(self._forecast, member.view, looks, member.rows, alive, shares)
-        return member.search(urgencies[member.rows], channels, self.traffic(robot, avoid))
+        if len(teammates) > _FEW:
+            teammates = {i: teammates[i] for i in self.neighbours(robot).tolist() if i in teammates}
+        looks, advances = self._looks(teammates)
+        member, others = self._members[robot], alive.copy()
+        others[:, robot] = False
+        urgencies = member.forecast.urgencies
+        if len(member.overdue):
+            best = (advances[member.overdue, None, :] * others).max(axis=2)
+            urgencies = urgencies.copy()
+            urgencies[urgencies > 0] *= np.maximum(1.0 - best @ shares, 0.0)
+        channels = make_channels(self._forecast, member.view, looks, member.rows, others, shares)
+        return member.search(urgencies, channels, self.traffic(robot, avoid))
+
+    def neighbours(self, robot: int) -> Ints:
+        """The robots that have a hypothesis within reach that this one has too; itself as well."""
+        table, rows = self._empty_table, self._members[robot].rows.tolist()
+        spans = (table.looks.robots[table.looks.first[r] : table.looks.first[r + 1]] for r in rows)
+        return np.unique(np.concatenate([[robot], *spans]))
+
+    def attack_sampler(self, alpha: int, rng: np.random.Generator) -> GibbsSampler | None:
+        if type(self) is not GaussianProblem:  # A subclass may value plans in another way.
+            return None
+        return GibbsSampler(self, self._new_table(self._forecast), alpha, _CHAINS if alpha else 1, rng)
+
+    def harmful_attacks(self, plans: Plans, alpha: int, deadline: float) -> Bools | None:
+        if type(self) is not GaussianProblem:
+            return None
+        table = self._new_table(self._forecast._replace(urgencies=0.0 * self._forecast.urgencies))
+        sampler = GibbsSampler(self, table, alpha, _ANNEALED_CHAINS, np.random.default_rng(0))
+        for robot, trajectory in plans.items():
+            sampler.offer(robot, trajectory)
+        with self._lock:
+            return sampler.worst_attacks(deadline)
+
+    def answer_samples(
+        self, robot: int, plans: Plans, table: LookTable, alive: Bools, weights: Floats, share: float
+    ) -> Trajectory:
+        """As `hedged_trajectory`, for the looks in `table`. The robot may have no plan yet."""
+        member, (others, shares) = self._members[robot], _likely(alive, weights)
+        others[:, robot] = False
+        urgencies, looks = member.forecast.urgencies.copy(), table.looks
+        for local in np.flatnonzero(urgencies).tolist():
+            span = slice(*looks.first[member.rows[local] :][:2])
+            covered = (table.rewards[span] * others[:, looks.robots[span]]).max(axis=1) @ shares
+            urgencies[local] = max(urgencies[local] - covered, 0.0)
+        channels = make_channels(self._forecast, member.view, looks, member.rows, others, shares)
+        search = member.search(urgencies, channels, self.traffic(robot, plans))
+        if robot in plans:
+            answer = self._better_answer(robot, search, plans[robot], int(share * self._budget))
+        else:
+            answer = self._first_answer(robot, search, plans, int(share * self._budget))
+        self.sightline(robot, answer)  # Here it runs beside other searches.
+        return answer
+
+    @cached_property
+    def _empty_table(self) -> LookTable:
+        return self._new_table(self._forecast)
+
+    def _new_table(self, forecast: Forecast) -> LookTable:
+        return empty_table(forecast, self._blind, [m.rows for m in self._members], self._memo)
 
     def _wander(self, robot: int, avoid: Plans) -> Search:
         """Where every path gains nothing, prefer those that lead to the nearest target."""
         offsets = self._forecast.places[:, -1, :2] - self.situation.poses[robot, :2]
         nearest = np.linalg.norm(offsets, axis=1).argmin(keepdims=True)
         member = self._member(robot, nearest)
-        nobody = np.zeros((1, self.size), bool), np.ones(1)
-        channels = make_channels(self._forecast, member.view, self._looks({}), member.rows, *nobody)
+        nobody = self._looks({})[0], member.rows, np.zeros((1, self.size), bool), np.ones(1)
+        channels = make_channels(self._forecast, member.view, *nobody)
         return member.search(
             _NUDGE * (member.rows == nearest), channels, self.traffic(robot, avoid)
         )
@@ -179,13 +254,18 @@ class GaussianProblem(Problem):
     def _member(self, robot: int, wanted: Ints) -> _Member:
         body, start = self.situation.robots[robot], self.situation.poses[robot]
         mover, view = make_mover(body, start, self.situation.dt), view_of(body.sensor)
-        rows = np.union1d(rows_in_reach(self._forecast, view, start, mover.stride), wanted)
+        centres, radii = self._extents
+        reach = view.range + mover.stride * self.situation.horizon + 1e-6
+        near = np.flatnonzero(np.abs(centres - complex(*start[:2])) <= radii + reach)
+        rows = near[rows_in_reach(self._forecast.select(near), view, start, mover.stride)]
+        rows = np.union1d(rows, wanted) if len(wanted) else rows
         forecast = self._forecast.select(rows)
         terrain, router = self._grounds[robot]
         routes = router.routes(forecast, view) if router else NO_ROUTES
-        return _Member(mover, view, terrain, rows, forecast, routes)
+        overdue = np.searchsorted(self._overdue, rows[forecast.urgencies > 0])
+        return _Member(mover, view, terrain, rows, overdue, forecast, routes)
 
-    def _sightline(self, robot: int, trajectory: Trajectory) -> _Sightline:
+    def sightline(self, robot: int, trajectory: Trajectory) -> Sightline:
         known = self._sightlines[robot].get(trajectory)
         if known is None:
             m = self._members[robot]
@@ -194,27 +274,34 @@ class GaussianProblem(Problem):
                 m.forecast, m.view, m.terrain, m.routes, m.mover.start, trajectory.poses, reach
             )
             seen = information.any(axis=(1, 2))
-            keys = self._labels.random_raw(int(seen.sum()))
-            overdue = m.forecast.urgencies > 0
-            known = _Sightline(m.rows[seen], keys, information[seen], advance[overdue])
+            rows = m.rows[seen]
+            keys = self._labels.random_raw(len(rows))
+            known = Sightline(seen, rows, keys, information[seen], advance)
             self._sightlines[robot][trajectory] = known
         return known
 
-    def _advances(self, plans: Plans) -> Floats:
-        """`advances[overdue hypothesis, robot]`."""
-        advances = np.zeros((len(self._overdue), self.size))
-        for robot, trajectory in plans.items():
-            advances[:, robot] = self._sightline(robot, trajectory).advance
-        return advances
+    def _looks(self, plans: Plans) -> tuple[Looks, Floats]:
+        """Who sees what, and `advances[overdue hypothesis, robot]`."""
+        return self._team_looks(tuple(sorted(plans.items())))
 
-    def _looks(self, plans: Plans) -> Looks:
-        robots = sorted(plans)
-        lines = [self._sightline(robot, plans[robot]) for robot in robots]
+    def _gather_looks(self, plans: tuple[tuple[int, Trajectory], ...]) -> tuple[Looks, Floats]:
+        lines = [self.sightline(*plan) for plan in plans]
+        robots = np.array([robot for robot, _ in plans], np.int64)
         rows = np.concatenate([np.zeros(0, np.int64), *(line.rows for line in lines)])
         keys = np.concatenate([np.zeros(0, np.uint64), *(line.keys for line in lines)])
         nothing = np.zeros((0, self.situation.horizon, 6))
         information = np.concatenate([nothing, *(line.information for line in lines)])
-        owners = np.repeat(np.array(robots, np.int64), [len(line.rows) for line in lines])
-        order = np.argsort(rows, kind="stable")
-        first = np.searchsorted(rows[order], np.arange(len(self._blind) + 1))
-        return Looks(first, owners[order], keys[order], information[order])
+        owners = robots.repeat([len(line.rows) for line in lines])
+        order = rows.argsort(kind="stable")
+        first = rows[order].searchsorted(np.arange(len(self._blind) + 1))
+        advances = np.zeros((len(self._overdue), self.size))
+        for (robot, _), line in zip(plans, lines, strict=True) if len(advances) else ():
+            member = self._members[robot]
+            advances[member.overdue, robot] = line.advance[member.forecast.urgencies > 0]
+        return Looks(first, owners[order], keys[order], information[order]), advances
+
+
+def _likely(alive: Bools, weights: Floats) -> tuple[Bools, Floats]:
+    """A copy of the cases that are worth planning for, and their shares."""
+    likely = weights >= _NEGLIGIBLE * weights.max()
+    return alive[likely], weights[likely] / weights[likely].sum()

@@ -3,10 +3,14 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from rain_core.arrays import hot_kernel
-from rain_core.planning.gaussian.tree import Children, Indices
+from rain_core.lanes import LANES, least_lane, load_lanes, sum_of_lanes, where
+from rain_core.planning.gaussian.tree import UNTOUCHED, Children, Indices, Singles
 
 _NONE = -1
+_BISECTIONS = 12
 
 
 class Tolerance(NamedTuple):
@@ -19,23 +23,50 @@ class Tolerance(NamedTuple):
 
 
 @hot_kernel
-def _sort(children: Children, count: int) -> None:
-    """Order the children from the best rank down, to within one bucket, in linear time."""
-    ranks, buckets, homes = children.ranks, children.buckets, children.chains
-    high, low = -math.inf, math.inf
+def _next_band(ranks: Singles, count: int, ceiling: float, wanted: int) -> tuple[float, float]:
+    """The least and the greatest of about the `wanted` best ranks that lie below `ceiling`."""
+    lowest, negated = math.inf, math.inf
+    for first in range(0, count, LANES):
+        each = load_lanes(ranks, first)
+        lowest = min(lowest, where(each > -math.inf, each, math.inf))
+        negated = min(negated, where(each < ceiling, -each, math.inf))
+    low, top = least_lane(lowest), -least_lane(negated)
+    high = top
+    for _ in range(_BISECTIONS):
+        middle, above = np.float64(np.float32(0.5 * (low + high))), 0.0
+        for first in range(0, count, LANES):
+            each = load_lanes(ranks, first)
+            above += where((each >= middle) & (each < ceiling), 1.0, 0.0)
+        found = sum_of_lanes(above)
+        if found < wanted:
+            high = middle
+        else:
+            low = middle
+            if found < 1.3 * wanted:
+                break
+    return low, top
+
+
+@hot_kernel
+def _sort(children: Children, count: int, low: float, high: float) -> int:
+    """Order the children in a band from the best down, to within a bucket; returns how many."""
+    ranks, buckets, members, size = children.ranks, children.buckets, children.members, 0
     for child in range(count):
-        high, low = max(high, ranks[child]), min(low, ranks[child])
-    scale = (count - 1) / (high - low) if high - low > 1e-200 else 0.0
-    for bucket in range(count + 1):
+        members[size] = child
+        size += (ranks[child] >= low) & (ranks[child] <= high)
+    last = 2 * size - 1
+    scale = last / (high - low) if high - low > 1e-200 else 0.0
+    for bucket in range(last + 2):
         buckets[bucket] = 0
-    for child in range(count):
-        homes[child] = min(max(math.ceil((high - ranks[child]) * scale), 0), count - 1)
-        buckets[homes[child] + 1] += 1
-    for bucket in range(count):
+    for index in range(size):
+        buckets[min(math.ceil((high - ranks[members[index]]) * scale), last) + 1] += 1
+    for bucket in range(last):
         buckets[bucket + 1] += buckets[bucket]
-    for child in range(count):
-        children.order[buckets[homes[child]]] = child
-        buckets[homes[child]] += 1
+    for index in range(size):
+        bucket = min(math.ceil((high - ranks[members[index]]) * scale), last)
+        children.order[buckets[bucket]] = members[index]
+        buckets[bucket] += 1
+    return size
 
 
 @hot_kernel
@@ -52,7 +83,9 @@ def _dominates(children: Children, keeper: int, child: int, tolerance: Tolerance
     for axis in range(4):
         if abs(children.poses[axis, keeper] - children.poses[axis, child]) > tolerance.delta:
             return False
-    for row in range(len(children.tails)):
+    for row in children.rows:
+        if row == UNTOUCHED:
+            break
         if children.tails[row, child] > children.tails[row, keeper] + tolerance.epsilon:
             return False
     return True
@@ -63,24 +96,29 @@ def prune(
     children: Children, count: int, tolerance: Tolerance, cells: Indices, kept: Indices
 ) -> int:
     """Write the children that stay into `kept`; returns how many."""
-    _sort(children, count)
     table = 2
     while table < 2 * tolerance.width:
         table *= 2
     for cell in range(table):
         cells[cell] = _NONE
-    nodes = 0
-    for child in children.order[:count]:
-        if tolerance.delta > 0.0:
-            cell = _cell(children, child, 1.0 / tolerance.delta) & (table - 1)
-            keeper = cells[cell]
-            while keeper != _NONE and not _dominates(children, keeper, child, tolerance):
-                keeper = children.chains[keeper]
-            if keeper != _NONE:
-                continue
-            children.chains[child], cells[cell] = cells[cell], child
-        kept[nodes] = child
-        nodes += 1
-        if nodes == tolerance.width:
-            break
-    return nodes
+    nodes, ceiling = 0, math.inf
+    # Few children are ever looked at, so they are sorted one band of ranks at a time.
+    while True:
+        wanted = 2 * (tolerance.width - nodes) + tolerance.width // 4
+        ceiling, high = _next_band(children.ranks, count, ceiling, wanted)
+        if high == -math.inf:
+            return nodes
+        for index in range(_sort(children, count, ceiling, high)):
+            child = children.order[index]
+            if tolerance.delta > 0.0:
+                cell = _cell(children, child, 1.0 / tolerance.delta) & (table - 1)
+                keeper = cells[cell]
+                while keeper != _NONE and not _dominates(children, keeper, child, tolerance):
+                    keeper = children.chains[keeper]
+                if keeper != _NONE:
+                    continue
+                children.chains[child], cells[cell] = cells[cell], child
+            kept[nodes] = child
+            nodes += 1
+            if nodes == tolerance.width:
+                return nodes

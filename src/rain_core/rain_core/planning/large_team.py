@@ -11,9 +11,9 @@ from rain_core.problem import AttackSampler, Plans, Problem
 
 _GROUPS = 8
 """The robots of a group plan side by side. So the work for each does not grow with the team."""
-_SOFTNESS = (0.4, 0.25)
-_SHARES = (0.25, 0.25)
-_SWEEPS = 2
+_SOFTNESS = (0.45, 0.2)
+_SHARES = (0.05, 0.25)
+_SWEEPS = 1
 
 
 def plan_large_team(problem: Problem, sampler: AttackSampler, context: PlannerContext) -> Plans:

@@ -33,9 +33,9 @@ _ENUMERATED = 2000
 """Up to this many attacks are all kept in view; of more, a pool of the worst found so far."""
 _BROAD, _MEDIUM, _SHARP = 0.3, 0.1, 0.03
 """Temperatures of the soft minimum over attacks, in shares of a surviving robot's score."""
-_BATCH = 2
+_BATCH = 6
 """Robots replanned side by side. It is fixed, so that the thread count changes no result."""
-_NEIGHBOURS = 10
+_NEIGHBOURS = 6
 _POOL = 200
 _LARGE = 25
 """From this many robots on, attacks are sampled if the problem can do that."""

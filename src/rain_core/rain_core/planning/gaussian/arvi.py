@@ -19,7 +19,7 @@ from rain_core.planning.gaussian.tree import (
     UNTOUCHED, Indices, Layer, Mover, Search, Tree, spare_tree,
 )
 
-_FIRST_WIDTH = 10
+_SECOND_WIDTH = 40
 _GROWTH = 4
 _MOST_BYTES = 1 << 30
 
@@ -47,7 +47,7 @@ def arvi(
 ) -> tuple[Floats | None, float]:
     """The best controls found within `budget` expansions, and their gain; None if all paths end.
 
-    The controls in `guide` are never pruned. The first, greedy round always runs.
+    The controls in `guide` are never pruned. The first, narrow round always runs.
     """
     moves, steps = search.mover.moves, search.forecast.places.shape[1]
     rounds = np.array(list(_schedule(search, budget)), np.float64)
@@ -73,19 +73,23 @@ def search_once(search: Search, tree: Tree, tolerance: Tolerance, guide: Ints, p
 def _schedule(search: Search, budget: int) -> Iterator[Tolerance]:
     """One fixed sequence, of which a larger budget only runs more: so it is never worse."""
     rows, steps, _ = search.forecast.places.shape
-    branching = len(search.mover.moves) - search.mover.regular
-    branching = max(branching, search.mover.regular)
-    node_bytes = 200 * int(search.channels.first[-1]) + (8 * rows + 100) * len(search.mover.moves) + 8 * steps
-    widest = _MOST_BYTES // node_bytes
-    yield Tolerance(1, math.inf, math.inf)
+    moves, regular = len(search.mover.moves), search.mover.regular
+    node_bytes = 200 * int(search.channels.first[-1]) + (4 * rows + 60) * moves + 8 * steps
+    widest, branching = _MOST_BYTES // node_bytes, max(moves - regular, regular)
+
+    def tolerance(width: int) -> Tolerance:
+        """One node fewer than `width`, so that with the guide the last lanes are full."""
+        tightening = width**-0.25
+        return Tolerance(width - 1, search.mover.stride * tightening, steps * tightening)
+
+    yield tolerance(LANES)
     leaves = branching ** (steps - 1)
     if leaves <= widest and sum(branching**depth for depth in range(steps)) <= budget:
         yield Tolerance(leaves, 0.0, 0.0)
         return
-    width, spent = _FIRST_WIDTH, steps
+    width, spent = _SECOND_WIDTH, LANES * steps
     while (spent := spent + width * steps) <= budget and width <= widest:
-        tightening = width**-0.25
-        yield Tolerance(width, search.mover.stride * tightening, steps * tightening)
+        yield tolerance(width)
         width *= _GROWTH
 
 

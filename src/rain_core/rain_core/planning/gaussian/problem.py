@@ -144,12 +144,19 @@ class GaussianProblem(Problem):
             return self._back_off(robot, search, standoff, avoid)
         if gain == 0.0 and len(self._blind):
             controls, _ = arvi(self._wander(robot, avoid), budget, guide, now.deadline)
-        return self.standstill(robot) if controls is None else self.trajectory(robot, controls)
+        return self.standstill(robot) if controls is None else self._traced(robot, controls)
 
     def _better_answer(self, robot: int, search: Search, old: Trajectory, budget: int) -> Trajectory:
         controls, _ = arvi(search, budget, old.controls, self.situation.deadline)
-        same = controls is None or np.array_equal(controls, old.controls)
-        return old if controls is None or same else self.trajectory(robot, controls)
+        if controls is None or np.array_equal(controls, old.controls):
+            return old
+        return self._traced(robot, controls)
+
+    def _traced(self, robot: int, controls: Floats) -> Trajectory:
+        """Its sightline is worked out at once, while other threads are still searching."""
+        trajectory = self.trajectory(robot, controls)
+        self.sightline(robot, trajectory)
+        return trajectory
 
     def _back_off(self, robot: int, search: Search, standoff: Standoff, avoid: Plans) -> Trajectory:
         """For a robot that cannot keep the standoff: it regains it as quickly as it can."""
@@ -227,11 +234,8 @@ class GaussianProblem(Problem):
         channels = make_channels(self._forecast, member.view, looks, member.rows, others, shares)
         search = member.search(urgencies, channels, self.traffic(robot, plans))
         if robot in plans:
-            answer = self._better_answer(robot, search, plans[robot], int(share * self._budget))
-        else:
-            answer = self._first_answer(robot, search, plans, int(share * self._budget))
-        self.sightline(robot, answer)  # Here it runs beside other searches.
-        return answer
+            return self._better_answer(robot, search, plans[robot], int(share * self._budget))
+        return self._first_answer(robot, search, plans, int(share * self._budget))
 
     @cached_property
     def _empty_table(self) -> LookTable:

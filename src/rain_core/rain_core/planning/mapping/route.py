@@ -8,14 +8,16 @@ import numpy as np
 
 from rain_core.arrays import Floats, Ints, hot_kernel, kernel
 from rain_core.maps.terrain import Terrain, cell_at, to_local
-from rain_core.models.collision import Traffic, keeps_distance
+from rain_core.models.collision import Traffic, arc_is_free, keeps_distance
 from rain_core.models.motion import drive
-from rain_core.planning.mapping.tree import Body, free_moves
+from rain_core.planning.mapping.tree import Body
 from rain_core.planning.mapping.views import Optics, look
 
 _EAGERNESS = 1.3
 """Overrating the distance left finds a slightly longer route much sooner."""
 _FINEST_TURN = 0.01
+_ENOUGH = 6000
+"""After this many poses, a route need not be complete if it outlasts the horizon."""
 _OFF_FIELD = 2000
 """How many poses are tried to get out of a corner that is too tight for the distance field."""
 
@@ -63,11 +65,11 @@ def find_route(
     """
     poses = np.empty((budget + len(body.moves), 3))
     parents, steps = np.zeros(len(poses), np.int64), np.zeros(len(poses), np.int64)
-    found = np.empty(len(body.moves), np.int64)
+    horizon = traffic.positions.shape[1]
     poses[0, 0], poses[0, 1], poses[0, 2] = start[0], start[1], start[2]
     queue, visited = [(0.0, 0)], {_place(terrain, lattice, start[0], start[1], start[2])}
     end, nearest, least = 1, 0, math.inf
-    while queue and end < budget:
+    while queue and end < budget and not (end > _ENOUGH and steps[nearest] > horizon):
         node = heapq.heappop(queue)[1]
         x, y, yaw = poses[node, 0], poses[node, 1], poses[node, 2]
         left = _distance_left(terrain, goal.distances, x, y) if node else math.inf
@@ -78,15 +80,24 @@ def find_route(
             return _route_to(node, poses, parents, steps)
         if left < least:
             nearest, least = node, left
-        step = min(steps[node], traffic.positions.shape[1] - 1)
-        for option in range(free_moves(terrain, body, x, y, yaw, found)):
-            v, w = body.moves[found[option], 0], body.moves[found[option], 1]
+        step, can_drive = min(steps[node], horizon - 1), False
+        for move in range(len(body.moves)):
+            if move == body.controls and can_drive:
+                break
+            v, w = body.moves[move, 0], body.moves[move, 1]
             to_x, to_y, to_yaw = drive(x, y, yaw, v, w, body.dt)
             place = _place(terrain, lattice, to_x, to_y, to_yaw)
             if to_x == start[0] and to_y == start[1]:
                 # The only way out of clutter may be one exact heading, so none is passed over.
                 place = -1 - int((to_yaw + math.pi) / _FINEST_TURN)
-            if place in visited or not keeps_distance(traffic, step, x, y, yaw, v, w, body.dt):
+            # Most moves lead to a known place, and following their arcs is the costly part.
+            known = place in visited
+            if known and can_drive:
+                continue
+            if v != 0.0 and not arc_is_free(terrain, x, y, yaw, v, w, body.dt, body.radius):
+                continue
+            can_drive |= move < body.controls
+            if known or not keeps_distance(traffic, step, x, y, yaw, v, w, body.dt):
                 continue
             left = _distance_left(terrain, goal.distances, to_x, to_y)
             if left == math.inf and end >= _OFF_FIELD:

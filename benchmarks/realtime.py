@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from common import FIRST_SEED, heading, row
+from common import FIRST_SEED, heading, row, same_density
 from lab.journal import Journal
 from lab.trial import Trial
 from rain_bringup.gazebo.fleet import generate_fleet
@@ -28,10 +28,12 @@ Usage = dict[str, list[tuple[float, float, float]]]
 """By node: the time in s, its resident memory in MB, and its processor time in s."""
 
 
-def run(trial: Trial, minutes: float) -> tuple[Journal, Usage]:
+def run(trial: Trial, minutes: float, robots: int) -> tuple[Journal, Usage]:
     dt = load_scenario("tracking").dt
     steps = max(round(60 * minutes / dt), 20)
-    scenario = load_scenario("tracking", {"preset": "best", "seed": FIRST_SEED, "steps": steps})
+    team = {key.replace("__", "."): value for key, value in same_density(robots).items()}
+    keys = {"preset": "best", "seed": FIRST_SEED, "steps": steps, "alpha": robots // 5, **team}
+    scenario = load_scenario("tracking", keys)
     trial.scenario.write_text(dump_scenario(scenario))
     trial.fleet.write_text(dump_yaml(generate_fleet(scenario).model_dump(mode="json")))
     heard, mission = trial.witness(scenario.robot_names, _NAMESPACE), trial.up(backend="sim")
@@ -113,11 +115,12 @@ def report(heard: Journal, usage: Usage) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--minutes", type=float, default=10.0)
+    parser.add_argument("--robots", type=int, default=10, help="and as many targets")
     parser.add_argument("--domain", type=int, default=75, help="an unused ROS domain")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder, Trial(Path(folder), options.domain) as trial:
         psutil.cpu_times_percent()  # The next call measures from this one.
-        report(*run(trial, options.minutes))
+        report(*run(trial, options.minutes, options.robots))
     shares = psutil.cpu_times_percent()
     print(f"\nCore time: {shares.idle:.0f}% idle, {shares.steal:.0f}% taken by a hypervisor.")
 

@@ -17,6 +17,9 @@ from lab.journal import Journal
 from rain_ros import topics
 from rain_ros.geometry import seconds
 
+_WATCHED_SENSORS = 3
+"""Hearing all of a large fleet would load the computer as much as RAIN does."""
+
 
 def _leg(plan: RobotPlan) -> dict[str, Any]:
     controls = list(zip(plan.linear, plan.angular, strict=True))
@@ -78,6 +81,7 @@ def main(path: str, namespace: str, *robots: str) -> None:
     note("pose", PoseStamped, topics.pose_of(robots[0]), lambda _: {}, topics.SENSOR)
     for robot in robots:
         note("leg", RobotPlan, topics.plan_of(robot), _leg, topics.LATCHED)
+    for robot in robots[:_WATCHED_SENSORS]:
         note("view", Detections, f"{robot}/detections", partial(_view, robot), topics.SENSOR)
     rclpy.spin(node)
 

@@ -58,18 +58,15 @@ class FleetSimulator:
         broadcast_static(node, fleet.tf, mounts)
         for index, member in enumerate(members):
             command = partial(self._on_command, index)
-            node.listen(
-                COMMAND_TYPES[member.cmd_vel_type],
-                member.topic("cmd_vel"),
-                command,
-                topics.COMMANDS,
-            )
+            kind = COMMAND_TYPES[member.cmd_vel_type]
+            node.listen(kind, member.topic("cmd_vel"), command, topics.RELIABLE, polled=True)
         node.every(1 / rate, self._tick)
 
     def _on_command(self, index: int, message: Any) -> None:
-        self._robots.command(index, time.monotonic() - self._started, control_from(message))
+        self._robots.command(index, self._node.inbox.arrival - self._started, control_from(message))
 
     def _tick(self) -> None:
+        self._node.inbox.drain()
         robots, stamp = self._robots, to_nanoseconds(self._node.now())
         robots.advance(time.monotonic() - self._started)
         self._ticks += 1

@@ -13,6 +13,8 @@ from rain_core.fleet.schema import Fleet
 
 BACKENDS = ("sim", "gazebo", "real")
 FOLLOWERS, WATCHDOG = "followers", "watchdog"
+_MOST_FOLLOWER_PROCESSES = 16
+"""The followers of a larger simulated fleet share one."""
 WORLD_FILE, BRIDGE_FILE = "world.sdf", "bridge.yaml"
 """Gazebo's files, which lie beside the scenario's."""
 
@@ -89,7 +91,9 @@ def node_list(scenario: Scenario, options: Options, files: dict[str, str]) -> li
     rate = {} if on_clock else {"rate": options.rate or float(options.rviz)}
     # Lock step needs no follower to fail alone, and DDS on localhost finds only 32 processes.
     names = scenario.robot_names
-    teams = {f"{name}_follower": (name,) for name in names} if on_clock else {FOLLOWERS: names}
+    crowd = len(names) > _MOST_FOLLOWER_PROCESSES and options.backend != "real" and not options.nodes
+    apart = on_clock and not crowd
+    teams = {f"{name}_follower": (name,) for name in names} if apart else {FOLLOWERS: names}
     # Followers also time their sensors on the wall clock, against which Gazebo may stall.
     timeouts = {"pose_timeout": 3.0, "scan_timeout": 10.0} if options.backend == "gazebo" else {}
     simulator = Process("simulator", "rain_attack_sim", "simulator", (), shared | rate)
@@ -113,7 +117,7 @@ def node_list(scenario: Scenario, options: Options, files: dict[str, str]) -> li
 
 def watchdogs(processes: list[Process], fleet: Fleet, options: Options) -> list[Process]:
     """One process for the bases of the followers here. Named with no follower, it guards all."""
-    guarded = [fleet.members[p.arguments[0]] for p in processes if p.executable == "follower"]
+    guarded = [fleet.members[n] for p in processes if p.executable == "follower" for n in p.arguments]
     if not guarded and WATCHDOG in map(str.lower, options.nodes):
         guarded = list(fleet.robots)
     if not guarded:

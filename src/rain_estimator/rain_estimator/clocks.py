@@ -119,6 +119,7 @@ class WallClock:
         self._held = message.data == Mode.WAITING.value
 
     def _poll(self, fusion: Fusion, on_step: OnStep) -> None:
+        self._node.inbox.drain()
         node, now = self._node, self.now()
         if self._epoch is None:
             if self._held:

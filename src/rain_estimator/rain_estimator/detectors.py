@@ -55,9 +55,8 @@ class DetectorInput:
                 node.listen(TFMessage, name, partial(self._on_tags, sole), MOVING_QOS)
         else:
             take = {"Detection3DArray": self._on_detection_array, "PoseArray": self._on_poses}
-            node.listen(
-                message_type(kind), topic, take.get(kind, self._on_detections), topics.SENSOR
-            )
+            callback = take.get(kind, self._on_detections)
+            node.listen(message_type(kind), topic, callback, topics.SENSOR, polled=True)
 
     def fill_silence(self, stamp: int) -> None:
         """Report an empty view for a detector that runs, and speaks only when it sees something."""

@@ -52,7 +52,7 @@ class EstimatorNode:
         node, qos = self._node, self._clock.qos
         key, kind = sensor_topic(node.scenario.task)
         for name in node.scenario.robot_names:
-            node.listen(PoseStamped, topics.pose_of(name), partial(self._on_pose, name), qos)
+            node.listen(PoseStamped, topics.pose_of(name), partial(self._on_pose, name), qos, polled=node.fleet is not None)
         if node.fleet is None:
             for name in node.scenario.robot_names:
                 sensor = SensorInput(topics.of_robot(name, key), Transform(), ScanSettings())
@@ -72,7 +72,7 @@ class EstimatorNode:
         if key == "scan":
             for sensor in sensors:
                 take = partial(self._on_observation, name, sensor)
-                node.listen(LaserScan, sensor.topic, take, self._clock.qos)
+                node.listen(LaserScan, sensor.topic, take, self._clock.qos, polled=True)
         else:
             pose_at = partial(self._core.fusion.pose_at, name)
             deliver = partial(self._take, name, sensors[0].topic)

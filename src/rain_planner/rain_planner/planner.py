@@ -18,6 +18,9 @@ from rain_ros.health import WARN, Fault
 from rain_ros.mission import MissionNode, StepEstimate, follow_steps
 from rain_ros.node import run
 
+_REPORT_SECONDS = 0.2
+"""How often the followers' reports are read while no step comes."""
+
 
 class PlannerNode:
     """On the clock it plans ahead of the robots. In lock step they wait for it."""
@@ -42,7 +45,8 @@ class PlannerNode:
             self._operator = OperatorServices(node, self._core, self._stop, self._halt_all)
             for name in node.scenario.robot_names:
                 listener = partial(self._on_state, name)
-                node.listen(FollowerState, topics.state_of(name), listener, topics.SENSOR)
+                node.listen(FollowerState, topics.state_of(name), listener, topics.SENSOR, polled=True)
+            node.every(_REPORT_SECONDS, node.inbox.drain)
             node.health.checks.append(self._faults)
         follow_steps(node, self._on_step)
 

@@ -25,7 +25,7 @@ from rain_ros.mission import MissionNode
 from rain_ros.state import StateFile
 from rain_ros.teams import plan_message
 
-_PATH_SAMPLES = 3
+_PATH_SAMPLES, _PATH_SECONDS = 3, 0.5
 _OVERDUE_SECONDS = 30.0
 
 
@@ -66,6 +66,8 @@ class Planning:
             name: node.publisher(Path, topics.of_robot(name, "path"), topics.LATEST)
             for name in names
         }
+        self._unsent_paths: dict[str, tuple[PlanReport, int, int]] = {}
+        node.every(_PATH_SECONDS, self._send_paths)
 
     @property
     def busy(self) -> bool:
@@ -116,13 +118,8 @@ class Planning:
         for plan in message.robots:
             plan.linear, plan.angular = plan.linear[:left], plan.angular[:left]
             self.publisher.send(plan)
-        interval = to_nanoseconds(report.dt / _PATH_SAMPLES)
-        for index, name in enumerate(report.robots):
-            poses = [
-                PoseStamped(header=header(stamp + sample * interval), pose=pose_message(pose))
-                for sample, pose in enumerate(report.path(index, _PATH_SAMPLES).tolist())
-            ]
-            self._paths[name].publish(Path(header=header(stamp), poses=poses))
+        self._unsent_paths |= {name: (report, i, stamp) for i, name in enumerate(report.robots)}
+        self._send_paths()
         self._node.health.values |= {
             "plan seconds": report.seconds,
             "value": report.value,
@@ -133,7 +130,19 @@ class Planning:
         """Withdraw the robots' plans from `stamp` on."""
         for name in robots:
             self.publisher.send(RobotPlan(header=header(stamp), robot=name, dt=1.0))
+            self._unsent_paths.pop(name, None)
             self._paths[name].publish(Path(header=header(stamp)))
+
+    def _send_paths(self) -> None:
+        """A path takes as long to build as to plan, so it waits until somebody listens."""
+        for name in [n for n in self._unsent_paths if self._paths[n].get_subscription_count()]:
+            report, index, stamp = self._unsent_paths.pop(name)
+            interval = to_nanoseconds(report.dt / _PATH_SAMPLES)
+            poses = [
+                PoseStamped(header=header(stamp + sample * interval), pose=pose_message(pose))
+                for sample, pose in enumerate(report.path(index, _PATH_SAMPLES).tolist())
+            ]
+            self._paths[name].publish(Path(header=header(stamp), poses=poses))
 
     def _on_planned(self) -> None:
         if self._job is not None and self._job[0].done():

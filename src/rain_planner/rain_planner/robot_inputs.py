@@ -50,9 +50,10 @@ class RobotInputs:
         self._mounts = SensorMounts(node, self._listener, member, "scan")
         self._broadcasters: list[TransformBroadcaster] | None = None
         self._odometry_frame, self._tf_stamp, self._tf_fault = "", -math.inf, ""
-        node.listen(Odometry, member.topic("odom"), self._on_odometry, qos)
+        polled = on_odometry is None
+        node.listen(Odometry, member.topic("odom"), self._on_odometry, qos, polled=polled)
         for scanner in member.sensors("scan"):
-            node.listen(LaserScan, scanner.topic, partial(self._on_scan, scanner), qos)
+            node.listen(LaserScan, scanner.topic, partial(self._on_scan, scanner), qos, polled=polled)
         if topic := member.topic("localisation"):
             # AMCL latches its pose, and sends no other while the robot stands.
             for qos in (topics.SENSOR, topics.LATEST):
@@ -69,7 +70,8 @@ class RobotInputs:
         self._saved.write(self.perception.localiser.snapshot())
 
     def poll(self) -> None:
-        """Take in what is looked up, and does not arrive."""
+        """Take in what the robot has reported."""
+        self._node.inbox.drain()
         if self._member.pose_source == "tf":
             self._read_tf()
 

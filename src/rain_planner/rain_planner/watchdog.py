@@ -17,6 +17,7 @@ from rclpy.utilities import remove_ros_args
 
 from rain_core.fleet.watchdog import TIMEOUT, CommandWatchdog
 from rain_core.heartbeat import Heartbeat
+from rain_ros.inbox import Inbox
 
 _TYPES = {"Twist": Twist, "TwistStamped": TwistStamped}
 _POLL_SECONDS = 0.04
@@ -30,20 +31,21 @@ class Watchdog:
     """Listens beside the base, so that commands do not pass through it or depend on it."""
 
     def __init__(self, node: Node, topic: str, kind: type) -> None:
-        self._node, self._kind = node, kind
+        self._node, self._kind, self._inbox = node, kind, Inbox(node)
         simulated = node.get_parameter("use_sim_time").value
         self.core = CommandWatchdog(time.monotonic(), _SIMULATED_TIMEOUT if simulated else TIMEOUT)
         self._publisher = node.create_publisher(kind, topic, 1)
-        any_publisher = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
-        node.create_subscription(kind, topic, self._on_command, any_publisher)
+        any_publisher = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
+        self._inbox.listen(kind, topic, self._on_command, any_publisher)
         self._moved = False
 
     def _on_command(self, message: Any) -> None:
         twist = getattr(message, "twist", message)
         self._moved = bool(twist.linear.x or twist.linear.y or twist.angular.z)
-        self.core.hear(time.monotonic(), moving=self._moved)
+        self.core.hear(self._inbox.arrival, moving=self._moved)
 
     def poll(self) -> None:
+        self._inbox.drain()
         # Its own subscription counts as one, and stops must not be spent before the base is found.
         if self._publisher.get_subscription_count() > 1 and self.core.must_stop(time.monotonic()):
             stop = self._kind()

@@ -26,6 +26,7 @@ from rain_core.heartbeat import Heartbeat
 from rain_ros import topics
 from rain_ros.geometry import MalformedError
 from rain_ros.health import Health
+from rain_ros.inbox import Inbox
 
 _Value = TypeVar("_Value", bool, int, float, str)
 
@@ -38,6 +39,7 @@ class RainNode(Node):
         self.closing = ExitStack()
         """Unwinds however the node ends, while it can still publish."""
         self.done = False
+        self.inbox = Inbox(self)
         self.health = Health(self, self.publisher(DiagnosticArray, "/diagnostics", topics.RELIABLE))
         self.every(1.0, self.health.report)
         self.fleet_file = self.setting("fleet", "", "The fleet file. Empty: lock step.")
@@ -111,15 +113,24 @@ class RainNode(Node):
         topic: str,
         callback: Callable[[Any], object],
         qos: QoSProfile = topics.LATCHED,
+        *,
+        polled: bool = False,
     ) -> Any:
-        """Subscribe. If `callback` raises MalformedError, the message is counted and dropped."""
+        """Subscribe. If `callback` raises MalformedError, the message is counted and dropped.
+
+        A `polled` topic waits in the inbox until that is drained, or another topic's message comes.
+        """
 
         def guarded(message: Any) -> None:
+            if not polled:
+                self.inbox.drain()
             try:
                 callback(message)
             except MalformedError as error:
                 self.health.count("malformed messages", f"{topic}: {error}")
 
+        if polled:
+            return self.inbox.listen(kind, topic, guarded, qos)
         events = SubscriptionEventCallbacks(use_default_callbacks=False)
         return self.create_subscription(kind, topic, guarded, qos, event_callbacks=events)
 
@@ -139,6 +150,9 @@ def run(start: Callable[[], Sequence[RainNode]]) -> int:
                 stack.callback(node.destroy_node)
                 stack.enter_context(node.closing)
                 executor.add_node(node)
+            # Timers that are due together cost the executor only one turn.
+            for timer in [timer for node in nodes for timer in node.timers]:
+                timer.reset()
             # A full collection over Numba's objects would stall a node for a tenth of a second.
             gc.freeze()
             with Heartbeat() as heartbeat:

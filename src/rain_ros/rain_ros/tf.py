@@ -51,12 +51,14 @@ class TransformBroadcaster:
         self.send_all(parent, {child: pose})
 
     def send_all(self, parent: Header, poses: Mapping[str, Pose]) -> None:
+        if self._publisher is None or not self._publisher.get_subscription_count():
+            return
         transforms = [
             transform_message(parent, child, Transform.from_pose(pose))
             for child, pose in poses.items()
             if child not in ("", parent.frame_id)
         ]
-        if self._publisher is not None and transforms:
+        if transforms:
             self._publisher.publish(TFMessage(transforms=transforms))
 
 

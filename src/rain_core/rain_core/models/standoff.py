@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Callable
+from functools import cached_property, lru_cache
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -46,14 +48,7 @@ class Standoff:
 
     def retreat(self, drivable: Callable[[Floats], bool]) -> Floats:
         """The controls that intrude least, of those that hold one control and then go straight."""
-        controls, horizon = self._robot.controls.tolist(), self._horizon
-        straight = min(controls, key=lambda control: (-control[0], abs(control[1])))
-        choices, on_the_spot = [np.zeros((horizon, 2))], [[0.0, w] for _, w in controls if w]
-        firsts = np.unique(controls + on_the_spot, axis=0)
-        for first, steps in product(firsts, range(1, min(horizon, _MOST_TURNING_STEPS) + 1)):
-            choices.append(np.zeros((horizon, 2)))
-            choices[-1][:steps], choices[-1][steps : steps + self._steps_across()] = first, straight
-        return next(filter(drivable, sorted(choices, key=self._intrusion)))
+        return next(filter(drivable, self._retreats))
 
     def traffic(self, retreat: Floats | None = None) -> Traffic:
         """With a retreat, the robot must gain its distance as quickly as by that."""
@@ -66,17 +61,21 @@ class Standoff:
         paths[np.arange(self._horizon) < steps[:, None]] = _AWAY
         return Traffic(paths, limits[targets, steps], self._closing)
 
-    def _intrusion(self, controls: Floats) -> float:
-        """The last heading counts too, since a short plan may have the time only to turn."""
-        x, y, yaw = rollout(self._start, controls, self._dt, 1)[-1]
-        ahead = (x, y) + self._wanted / 2 * (math.cos(yaw), math.sin(yaw))
-        beyond = np.linalg.norm(self._paths[:, -1, -1] - ahead, axis=1)
-        gaps = np.column_stack([self._gaps(controls), beyond])
-        return float(((self._wanted - gaps).clip(0) ** 2).sum())
-
-    def _steps_across(self) -> int:
+    @cached_property
+    def _retreats(self) -> Floats:
+        """The least intruding first. The last heading counts too, as a plan may only turn."""
         stride = max(self._robot.top_speed * self._dt, _ROUNDING)
-        return math.ceil(2 * float(self._wanted.max(initial=0.0)) / stride)
+        across = math.ceil(2 * float(self._wanted.max(initial=0.0)) / stride)
+        controls = tuple(map(tuple, self._robot.controls.tolist()))
+        choices, arcs, headings = _escapes(controls, self._dt, self._horizon, across)
+        # In the robot's frame, in which the escapes are the same for every plan.
+        targets = (self._paths @ (1, 1j) - complex(*self._start[:2])) * np.exp(-1j * self._start[2])
+        intrusions = np.zeros(len(choices))
+        for path, wanted in zip(targets, self._wanted.ravel(), strict=True):
+            beyond = abs(path[-1, -1] - arcs[:, -1, -1] - wanted / 2 * headings)
+            gaps = np.column_stack([abs(path - arcs).min(axis=2), beyond])
+            intrusions += ((wanted - gaps).clip(0) ** 2).sum(axis=1)
+        return choices[intrusions.argsort(kind="stable")]
 
     def _gaps(self, controls: Floats) -> Floats:
         """The least in each step, by target."""
@@ -84,3 +83,19 @@ class Standoff:
         offsets = self._paths - places.reshape(self._horizon, -1, 2)
         gaps: Floats = np.linalg.norm(offsets, axis=-1).min(axis=2)
         return gaps
+
+
+@lru_cache(maxsize=32)
+def _escapes(
+    controls: tuple[tuple[float, float], ...], dt: float, horizon: int, across: int
+) -> tuple[Floats, Any, Any]:
+    """Controls that turn and then go `across` steps straight; as x + iy, their paths and headings."""
+    straight = min(controls, key=lambda control: (-control[0], abs(control[1])))
+    choices, on_the_spot = [np.zeros((horizon, 2))], [(0.0, w) for _, w in controls if w]
+    firsts = np.unique([*controls, *on_the_spot], axis=0)
+    for first, steps in product(firsts, range(1, min(horizon, _MOST_TURNING_STEPS) + 1)):
+        choices.append(np.zeros((horizon, 2)))
+        choices[-1][:steps], choices[-1][steps : steps + across] = first, straight
+    poses = np.array([rollout(np.zeros(3), each, dt, TRAFFIC_SAMPLES) for each in choices])
+    arcs = (poses[:, :, :2] @ (1, 1j)).reshape(len(choices), horizon, TRAFFIC_SAMPLES)
+    return np.array(choices), arcs, np.exp(1j * poses[:, -1, 2])

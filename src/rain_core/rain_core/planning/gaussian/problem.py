@@ -1,9 +1,10 @@
 """The time-averaged drop in log-determinant, as a `Problem`."""
 
 import threading
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -108,7 +109,7 @@ class GaussianProblem(Problem):
         self._memo = Memo(np.zeros(size, np.uint64), np.empty(size))
         self._labels = np.random.PCG64(0)
         self._lock = threading.Lock()
-        self._team_looks = lru_cache(maxsize=4)(self._gather_looks)
+        self._recent_looks: deque[tuple[Plans, tuple[Looks, Floats]]] = deque(maxlen=3)
 
     def value(self, plans: Plans) -> float:
         return float(self.survivor_values(plans)(np.ones((1, self.size), bool))[0])
@@ -286,9 +287,14 @@ class GaussianProblem(Problem):
 
     def _looks(self, plans: Plans) -> tuple[Looks, Floats]:
         """Who sees what, and `advances[overdue hypothesis, robot]`."""
-        return self._team_looks(tuple(sorted(plans.items())))
+        for known, looks in tuple(self._recent_looks):
+            if known == plans:
+                return looks
+        looks = self._gather_looks(sorted(plans.items()))
+        self._recent_looks.appendleft((dict(plans), looks))
+        return looks
 
-    def _gather_looks(self, plans: tuple[tuple[int, Trajectory], ...]) -> tuple[Looks, Floats]:
+    def _gather_looks(self, plans: list[tuple[int, Trajectory]]) -> tuple[Looks, Floats]:
         lines = [self.sightline(*plan) for plan in plans]
         robots = np.array([robot for robot, _ in plans], np.int64)
         rows = np.concatenate([np.zeros(0, np.int64), *(line.rows for line in lines)])

@@ -24,7 +24,7 @@ from rain_core.files.storage import prepare_output
 from rain_core.fleet.fitting import fit_scenario, outrun_sensors, simulated
 from rain_core.fleet.schema import Fleet, read_fleet, ros_path
 from rain_core.mission.loop import Mission
-from rain_core.report.console import note
+from rain_core.report.console import note, spinner
 
 _LOG_LEVELS = ("debug", "info", "warn", "error", "fatal")
 _USING_KERNELS = {"planner", "estimator", "attacker", "simulator", "adapter"}
@@ -125,10 +125,10 @@ def find_executable(process: Process) -> str:
 def _warm_up(mission: Mission, names: set[str], *, on_clock: bool) -> None:
     """Once here, or every node would compile the same kernels at the same time."""
     if names & _USING_KERNELS:
-        note("Loading the kernels. The first time, compiling them takes a minute or two.")
-        mission.planner.warm_up()
-    if on_clock and "planner" in names:
-        mission.planner.warm_up_fleet()
+        with spinner("Loading the kernels"):
+            mission.planner.warm_up()
+            if on_clock and "planner" in names:
+                mission.planner.warm_up_fleet()
 
 
 def _fitted(scenario: Scenario, path: Path, backend: str) -> tuple[Scenario, Fleet]:

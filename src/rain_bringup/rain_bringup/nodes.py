@@ -15,6 +15,8 @@ BACKENDS = ("sim", "gazebo", "real")
 FOLLOWERS, WATCHDOG = "followers", "watchdog"
 _MOST_FOLLOWER_PROCESSES = 16
 """The followers of a larger simulated fleet share one."""
+_MOST_AT_FULL_RATE, _CROWD_RATE = 30, 10.0
+"""A larger simulated fleet sends this many poses and commands a second, and not twice as many."""
 WORLD_FILE, BRIDGE_FILE = "world.sdf", "bridge.yaml"
 """Gazebo's files, which lie beside the scenario's."""
 
@@ -91,11 +93,15 @@ def node_list(scenario: Scenario, options: Options, files: dict[str, str]) -> li
     rate = {} if on_clock else {"rate": options.rate or float(options.rviz)}
     # Lock step needs no follower to fail alone, and DDS on localhost finds only 32 processes.
     names = scenario.robot_names
-    crowd = len(names) > _MOST_FOLLOWER_PROCESSES and options.backend != "real" and not options.nodes
+    crowd = (
+        len(names) > _MOST_FOLLOWER_PROCESSES and options.backend != "real" and not options.nodes
+    )
     apart = on_clock and not crowd
     teams = {f"{name}_follower": (name,) for name in names} if apart else {FOLLOWERS: names}
     # Followers also time their sensors on the wall clock, against which Gazebo may stall.
     timeouts = {"pose_timeout": 3.0, "scan_timeout": 10.0} if options.backend == "gazebo" else {}
+    if on_clock and len(names) > _MOST_AT_FULL_RATE and crowd and options.backend == "sim":
+        rate, timeouts = {"odometry_rate": _CROWD_RATE}, {"rate": _CROWD_RATE}
     simulator = Process("simulator", "rain_attack_sim", "simulator", (), shared | rate)
     bag = {"record": str(options.out.absolute() / "bag")} if options.record and options.out else {}
     everything = [
@@ -117,7 +123,9 @@ def node_list(scenario: Scenario, options: Options, files: dict[str, str]) -> li
 
 def watchdogs(processes: list[Process], fleet: Fleet, options: Options) -> list[Process]:
     """One process for the bases of the followers here. Named with no follower, it guards all."""
-    guarded = [fleet.members[n] for p in processes if p.executable == "follower" for n in p.arguments]
+    guarded = [
+        fleet.members[n] for p in processes if p.executable == "follower" for n in p.arguments
+    ]
     if not guarded and WATCHDOG in map(str.lower, options.nodes):
         guarded = list(fleet.robots)
     if not guarded:

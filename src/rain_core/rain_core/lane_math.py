@@ -73,7 +73,7 @@ def log(builder: Any, x: Any) -> Any:
 
 
 def exp(builder: Any, x: Any) -> Any:
-    """For results that are normal numbers: exp(x) = 2^k exp(r)."""
+    """For results that are normal numbers. It splits x into k log 2 and a small rest r."""
     form, words = _format(x)
     rounder = _every(x.type, form.rounder)
     rounded = _add_product(builder, rounder, x, _every(x.type, 1 / math.log(2)))

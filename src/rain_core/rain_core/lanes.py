@@ -17,7 +17,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.core.typeconv import Conversion
+from numba.core.typeconv.castgraph import Conversion
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, lower_cast, models, register_model
 from numpy.typing import NDArray
@@ -66,7 +66,7 @@ def gather_lanes(picks: NDArray[Any], first: int, array: NDArray[Any], *index: i
     raise TypeError("only a kernel can hold lanes")
 
 
-class _Vector(types.Type):  # type: ignore[misc]
+class _Vector(types.Type):
     def __init__(self, element: Any) -> None:
         super().__init__(f"lanes of {element}")
         self.element = element
@@ -80,10 +80,10 @@ _SINGLES, _DOUBLES, _FLAGS = map(_Vector, (types.float32, types.float64, types.b
 
 
 @register_model(_Vector)
-class _Model(models.PrimitiveModel):  # type: ignore[misc]
+class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _Vector) -> None:
         element = manager.lookup(kind.element).get_value_type()
-        super().__init__(manager, kind, ir.VectorType(element, LANES))
+        super().__init__(manager, kind, ir.VectorType(element, LANES))  # type: ignore[no-untyped-call]
 
 
 def _pack(builder: Any, numbers: list[Any]) -> Any:
@@ -107,7 +107,7 @@ def _convert(context: Any, builder: Any, source: _Vector, target: _Vector, value
 
 def _declare(function: Any, signature: Callable[..., Any]) -> None:
     """`signature` maps the types of a call to its signature, or to None if it is not ours."""
-    body = {"key": function, "generic": lambda _, kinds, named: signature(*kinds)}
+    body = {"key": function, "generic": lambda _, kinds, __: signature(*kinds)}
     infer_global(function)(type("Template", (AbstractTemplate,), body))
 
 

@@ -60,8 +60,9 @@ class AttackSampler(ABC):
 
     @abstractmethod
     def resample(self, softness: float, sweeps: int) -> None:
-        """Let the attacks answer the plans. One that leaves `softness` robots' worth more than
-        another is e times less likely.
+        """Let the attacks answer the plans.
+
+        One that leaves `softness` robots' worth more than another is e times less likely.
         """
 
     @abstractmethod
@@ -124,7 +125,7 @@ class Problem(ABC):
         return self.best_trajectory(robot, {i: others[i] for i in others if survivors[i]}, others)
 
     def attack_sampler(self, alpha: int, rng: np.random.Generator) -> AttackSampler | None:
-        """One that holds no plans yet, if the value has a structure that lets large teams use it."""
+        """One that holds no plans yet, if the value's structure allows for it."""
         return None
 
     def harmful_attacks(self, plans: Plans, alpha: int, deadline: float) -> Bools | None:

@@ -4,11 +4,13 @@ import math
 from dataclasses import replace
 from itertools import product
 
+import numba
 import numpy as np
 import pytest
 
 from rain_core.models.motion import rollout
 from rain_core.planning.gaussian.arvi import arvi
+from rain_core.planning.gaussian.tree import empty_search
 
 NO_GUIDE = np.zeros((0, 2))
 
@@ -131,3 +133,20 @@ def test_the_last_plan_is_a_warm_start(mission):
     started = made.task.make_problem(made.belief, warm).best_trajectory(0, {}, {})
     assert thorough.value({0: started}) >= thorough.value({0: best}) - 1e-9
     assert thorough.value({0: started}) > thorough.value({0: hurried.best_trajectory(0, {}, {})})
+
+
+def test_the_search_is_compiled_ahead_for_the_types_that_it_meets(problem):
+    search = problem(separation=1).search(0, {}, {}, np.ones((1, 10), bool), np.ones(1))
+    assert numba.typeof(search) == numba.typeof(empty_search())
+
+
+def test_coordinates_as_large_as_those_of_utm_lose_nothing(problem):
+    def value(x, y):
+        made = problem(
+            world={"size": [40, 40], "origin": [x, y]},
+            robots=[{"name": "a", "pose": [x + 5, y + 5, 0.3]}],
+            targets=[{"name": f"t{i}", "position": [x + 9 * i + 6, y + 21]} for i in range(3)],
+        )
+        return made.value({0: made.best_trajectory(0, {}, {})})
+
+    assert value(500_000, 9_000_000) == pytest.approx(value(0, 0), rel=1e-3)

@@ -1,13 +1,15 @@
 """A fleet on simulated time, judged by what its robots truly do."""
 
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
 
-from rain_core.config.loading import make_scenario
+from rain_core.config.loading import make_scenario, read_scenario
 from rain_core.fleet.coordinator import Mode
-from rain_core.fleet.schema import Fleet
+from rain_core.fleet.fitting import simulated
+from rain_core.fleet.schema import Fleet, read_fleet
 from rain_core.fleet.testing.campaign import FAULTS, Campaign, lab_fleet
 from rain_core.fleet.testing.virtual_fleet import VirtualFleet
 from rain_core.maps.drawn import room
@@ -187,3 +189,20 @@ def test_the_campaign_notices_a_fleet_without_watchdogs(tmp_path):
             robot.processes[process].fail(math.inf, killed=True)
     campaign.watch(10)
     assert any("expired plan" in violation for violation in campaign.violations)
+
+
+@pytest.mark.parametrize("model", ["lds-01", "rplidar-a1"])
+@pytest.mark.parametrize("robots", ["turtlebot", "turtlebot4"])
+def test_the_shipped_robots_drive_with_each_imitated_scanner(robots, model):
+    config = Path(__file__).resolve().parents[3] / "config"
+    if not config.is_dir():
+        pytest.skip("the examples are only in a checkout")
+    # A room that no scanner sees at once.
+    keys = {"sensor.model": model, "world.size": [30, 24], "planner.horizon": 2}
+    scenario = read_scenario(config / f"{robots}_mapping.yaml", keys)
+    team = VirtualFleet(scenario, simulated(read_fleet(config / f"{robots}s.yaml"), scans=True))
+    starts = {name: team.pose(name) for name in team.robots}
+    team.central.change_mode(Mode.RUNNING)
+    team.run(9)
+    assert min(math.dist(at[:2], team.pose(name)[:2]) for name, at in starts.items()) > 0.3
+    assert (team.events["obstacle ahead"], team.bodies.simulator.collisions) == (0, 0)

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from rain_core.attacks import worst_case as attacks
 from rain_core.attacks.attackers import ATTACKERS
 from rain_core.attacks.worst_case import worst_case
+from rain_core.models.motion import rollout
 from rain_core.planning.bounds import plan_bounds, set_function_bounds
 from rain_core.planning.maximin import maximin
 from rain_core.planning.team import PlannerContext, coordinate_descent, plan_alone, rtp
@@ -155,7 +156,7 @@ def test_maximin_is_never_below_rtp(problem, task, preset, seed, robots, after, 
     assert enumerated(made, ours, alpha) >= enumerated(made, papers, alpha) - 1e-9
 
 
-@pytest.mark.parametrize(("robots", "alpha"), [(6, 2), (16, 5)])
+@pytest.mark.parametrize(("robots", "alpha"), [(6, 2), (16, 5), (26, 2), (30, 8)])
 def test_maximin_beats_both_starts_with_any_number_of_threads(problem, monkeypatch, robots, alpha):
     plans = []
     for threads in ("1", "3"):
@@ -167,3 +168,26 @@ def test_maximin_beats_both_starts_with_any_number_of_threads(problem, monkeypat
     for planner in (rtp, coordinate_descent):
         start = planner(made, alpha, PlannerContext()).trajectories
         assert left > worst_case(made, start, alpha).value
+
+
+@pytest.mark.parametrize(("task", "seed"), list(product(["tracking", "surveillance"], range(3))))
+def test_annealing_finds_the_attack_that_enumeration_does(problem, task, seed):
+    made = problem(task=task, seed=seed, robots=20, targets=20, **QUICK | {"world__size": [45, 45]})
+    plans = coordinate_descent(made, 0, PlannerContext()).trajectories
+    rivals = made.harmful_attacks(plans, 6, math.inf)
+    assert (~rivals).sum(axis=1).tolist() == [6] * len(rivals)
+    exact = worst_case(made, plans, 6)
+    assert exact.exact
+    assert made.survivor_values(plans)(rivals).min() == pytest.approx(exact.value, rel=2e-3)
+
+
+def test_a_large_team_keeps_apart_and_goes_for_what_is_overdue(problem):
+    keys = {"robots": 30, "targets": 40, "world__size": [70, 70], "planner__patience": 2}
+    made = problem(6, separation=1.5, **QUICK | keys)
+    plans = maximin(made, 8, PlannerContext()).trajectories
+    starts = made.situation.poses
+    paths = np.array([rollout(starts[i], plans[i].controls, 0.5, 20)[:, :2] for i in range(30)])
+    for one, other in combinations(range(30), 2):
+        assert np.linalg.norm(paths[one] - paths[other], axis=1).min() > 1.5 - 1e-6
+    papers, everyone = rtp(made, 8, PlannerContext()).trajectories, np.ones((1, 30), bool)
+    assert made.survivor_scores(plans)(everyone) > made.survivor_scores(papers)(everyone)

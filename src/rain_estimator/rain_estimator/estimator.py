@@ -52,7 +52,13 @@ class EstimatorNode:
         node, qos = self._node, self._clock.qos
         key, kind = sensor_topic(node.scenario.task)
         for name in node.scenario.robot_names:
-            node.listen(PoseStamped, topics.pose_of(name), partial(self._on_pose, name), qos, polled=node.fleet is not None)
+            node.listen(
+                PoseStamped,
+                topics.pose_of(name),
+                partial(self._on_pose, name),
+                qos,
+                polled=node.fleet is not None,
+            )
         if node.fleet is None:
             for name in node.scenario.robot_names:
                 sensor = SensorInput(topics.of_robot(name, key), Transform(), ScanSettings())

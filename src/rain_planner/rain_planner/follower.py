@@ -1,5 +1,6 @@
 """The follower node, which turns one robot's plans into cmd_vel."""
 
+import random
 import time
 from collections.abc import Iterator
 
@@ -22,6 +23,8 @@ from rain_ros.node import RainNode, run
 
 _STALLED_SECONDS = 0.25
 _STATE_SECONDS = 0.5
+_GRAPH_SECONDS = 10.0
+_CROWD = 30
 
 
 class FollowerNode:
@@ -50,13 +53,18 @@ class FollowerNode:
         self._inputs = RobotInputs(node, member, None if self._period else self._on_odometry)
         self._core = PathFollower(member, self._inputs.perception, settings, node.health.count)
         self._stop = EmergencyStop(node, self._halt, self._core.retry)
-        node.listen(RobotPlan, topics.plan_of(member.name), self._on_plan)
+        node.listen(
+            RobotPlan, topics.plan_of(member.name), self._on_plan, polled=bool(self._period)
+        )
         if self._period:
             self._start_ticking()
 
     def _start_ticking(self) -> None:
         node = self._node
         node.closing.callback(self._close)
+        self._phase = _GRAPH_SECONDS * random.random()  # Followers may share a process.
+        self._graph: tuple[int, float] | None = None
+        self._mismatches: list[Fault] = []
         node.health.checks.append(self._faults)
         self._states = node.publisher(
             FollowerState, topics.state_of(self._member.name), topics.SENSOR
@@ -140,7 +148,11 @@ class FollowerNode:
 
     def _faults(self) -> Iterator[Fault]:
         node, topic = self._node, self._commands.topic_name
-        faults = list(mismatches(node, topic, publishing=True))
+        # Reading the graph is slow, so that waits for a change, or for some seconds.
+        graph = node.count_subscribers(topic), (time.monotonic() + self._phase) // _GRAPH_SECONDS
+        if graph != self._graph:
+            self._graph, self._mismatches = graph, list(mismatches(node, topic, publishing=True))
+        faults = list(self._mismatches)
         if not faults and not self._commands.get_subscription_count():
             faults.append(Fault(ERROR, "no subscriber", f"nothing listens on {topic}"))
         yield from faults
@@ -152,9 +164,9 @@ class FollowerNode:
 LockStepFollower = FleetFollower = FollowerNode  # Its names in the first release.
 
 
-def follow(robot: str) -> RainNode:
-    """Make a robot's node."""
-    node = RainNode(f"{robot}_follower")
+def follow(robot: str, *, in_crowd: bool = False) -> RainNode:
+    """Make a robot's node. In a crowd, services to read its parameters would slow all others."""
+    node = RainNode(f"{robot}_follower", parameter_services=not in_crowd)
     if node.fleet is None:
         FollowerNode(node, robot)
     elif robot in node.fleet.members:
@@ -171,6 +183,6 @@ def main() -> int:
     def start() -> list[RainNode]:
         if not (robots := remove_ros_args()[1:]):
             raise InputError("name the robot, as in: ros2 run rain_planner follower r0")
-        return [follow(robot) for robot in robots]
+        return [follow(robot, in_crowd=len(robots) > _CROWD) for robot in robots]
 
     return run(start)

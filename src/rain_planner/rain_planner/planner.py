@@ -45,7 +45,9 @@ class PlannerNode:
             self._operator = OperatorServices(node, self._core, self._stop, self._halt_all)
             for name in node.scenario.robot_names:
                 listener = partial(self._on_state, name)
-                node.listen(FollowerState, topics.state_of(name), listener, topics.SENSOR, polled=True)
+                node.listen(
+                    FollowerState, topics.state_of(name), listener, topics.SENSOR, polled=True
+                )
             node.every(_REPORT_SECONDS, node.inbox.drain)
             node.health.checks.append(self._faults)
         follow_steps(node, self._on_step)

@@ -53,7 +53,9 @@ class RobotInputs:
         polled = on_odometry is None
         node.listen(Odometry, member.topic("odom"), self._on_odometry, qos, polled=polled)
         for scanner in member.sensors("scan"):
-            node.listen(LaserScan, scanner.topic, partial(self._on_scan, scanner), qos, polled=polled)
+            node.listen(
+                LaserScan, scanner.topic, partial(self._on_scan, scanner), qos, polled=polled
+            )
         if topic := member.topic("localisation"):
             # AMCL latches its pose, and sends no other while the robot stands.
             for qos in (topics.SENSOR, topics.LATEST):

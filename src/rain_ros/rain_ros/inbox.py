@@ -14,7 +14,7 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile
 
 
-class _Unserved(CallbackGroup):  # type: ignore[misc]
+class _Unserved(CallbackGroup):
     """The executor leaves this group's subscriptions alone."""
 
     def can_execute(self, entity: Any) -> bool:
@@ -30,7 +30,7 @@ class Inbox:
         """The `time.monotonic()` at which the message that is being handled came."""
 
     def listen(
-        self, kind: type, topic: str, callback: Callable[[Any], object], qos: QoSProfile
+        self, kind: type, topic: str, callback: Callable[[Any], None], qos: QoSProfile
     ) -> Any:
         """The depth in `qos` must hold what comes between two calls of `drain`."""
         events = SubscriptionEventCallbacks(use_default_callbacks=False)

@@ -29,13 +29,25 @@ from rain_ros.health import Health
 from rain_ros.inbox import Inbox
 
 _Value = TypeVar("_Value", bool, int, float, str)
+_fleets: dict[tuple[Path, int, int], Fleet] = {}
+
+
+def _shared_fleet(path: Path) -> Fleet:
+    """The nodes of one process parse one file only once."""
+    try:
+        key = path, path.stat().st_mtime_ns, path.stat().st_size
+    except OSError:
+        return read_fleet(path)  # That names the cause.
+    if key not in _fleets:
+        _fleets[key] = read_fleet(path)
+    return _fleets[key]
 
 
 class RainNode(Node):
     """Runs in lock step with the simulator, or on the clock if it is given a fleet."""
 
-    def __init__(self, name: str) -> None:
-        super().__init__(name)
+    def __init__(self, name: str, *, parameter_services: bool = True) -> None:
+        super().__init__(name, start_parameter_services=parameter_services)
         self.closing = ExitStack()
         """Unwinds however the node ends, while it can still publish."""
         self.done = False
@@ -43,7 +55,7 @@ class RainNode(Node):
         self.health = Health(self, self.publisher(DiagnosticArray, "/diagnostics", topics.RELIABLE))
         self.every(1.0, self.health.report)
         self.fleet_file = self.setting("fleet", "", "The fleet file. Empty: lock step.")
-        self.fleet: Fleet | None = read_fleet(Path(self.fleet_file)) if self.fleet_file else None
+        self.fleet: Fleet | None = _shared_fleet(Path(self.fleet_file)) if self.fleet_file else None
         self._checkpoints = self.setting(
             "checkpoints",
             (self.fleet and self.fleet.checkpoints) or "",

@@ -1,6 +1,7 @@
 """A few values that outlive a node's process."""
 
 import json
+import os
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -21,13 +22,15 @@ class StateFile:
         return {}
 
     def write(self, values: dict[str, Any]) -> None:
-        """In one step, but without waiting for the disk."""
+        """With one call, in place. Renaming a draft makes ext4 wait for the disk."""
         if self._path is None:
             return
         try:
             self._path.parent.mkdir(parents=True, exist_ok=True)
-            draft = self._path.with_suffix(".part")
-            draft.write_text(json.dumps(values), "utf-8")
-            draft.replace(self._path)
+            file = os.open(self._path, os.O_WRONLY | os.O_CREAT, 0o666)
+            try:
+                os.write(file, json.dumps(values).encode().ljust(os.fstat(file).st_size))
+            finally:
+                os.close(file)
         except OSError as error:
             self._node.health.count("failed checkpoints", f"{self._path}: {reason(error)}")

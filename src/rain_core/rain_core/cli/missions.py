@@ -140,7 +140,7 @@ def plan(
     from rain_core.mission.loop import Mission
     from rain_core.report.console import spinner
 
-    with redirect_stdout(sys.stderr), spinner("Planning; a first run compiles"):
+    with redirect_stdout(sys.stderr), spinner("Planning"):
         mission = Mission(scenario)
         made = mission.plan()
         data, text = made.as_json(), _describe(made)

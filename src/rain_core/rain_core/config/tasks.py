@@ -37,6 +37,10 @@ class TaskTraits:
     """Whether robots observe once before the first plan, when nobody is attacked yet."""
 
     @classmethod
+    def compile_ahead(cls) -> None:
+        """Begin to compile in the background what planning will need, if it is not cached."""
+
+    @classmethod
     def check(cls, scenario: "Scenario") -> None:
         """Raise `scenario.mistake` for what makes no sense in this task."""
 

@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from rain_core.config.scenario import Scenario
 from rain_core.fleet.frames import Pose
 from rain_core.fleet.schedule import PlanSegment, Schedule
@@ -140,11 +142,20 @@ class Handover:
         self._wakes.pop(name, None)
 
     def _halt(self, halted: list[str], team: Team) -> list[str]:
+        if not halted:
+            return halted
+        least = self._scenario.separation - self._margin
+        paths = {
+            name: np.array(self._path(name, team, _CLOSE_SAMPLES)).reshape(-1, 2) @ (1, 1j)
+            for name in team.poses
+            if name not in halted
+        }
         for name in halted:  # The list grows: a robot that stops is in the way of others.
-            self._schedules[name] = Schedule()
-            halted += [other for other in self._heading_for(name, team) if other not in halted]
-        if halted:
-            self._due, self._void = 0, True
+            self._schedules[name], place = Schedule(), complex(*team.poses[name][:2])
+            blocked = [other for other, path in paths.items() if (abs(path - place) < least).any()]
+            paths = {other: path for other, path in paths.items() if other not in blocked}
+            halted += blocked
+        self._due, self._void = 0, True
         return halted
 
     def _obstacle(self, name: str, team: Team) -> tuple[float, Point]:
@@ -154,15 +165,6 @@ class Handover:
         bearing, distance = math.atan2(to_y - y, to_x - x), scenario.separation
         until = team.time + (self.lead + scenario.planner.horizon) * scenario.dt
         return until, (x + distance * math.cos(bearing), y + distance * math.sin(bearing))
-
-    def _heading_for(self, stopped: str, team: Team) -> list[str]:
-        """The robots whose present plans pass too close to one that has stopped."""
-        place, least = team.poses[stopped][:2], self._scenario.separation - self._margin
-        return [
-            name
-            for name in team.poses
-            if any(math.dist(at, place) < least for at in self._path(name, team, _CLOSE_SAMPLES))
-        ]
 
     def _path(self, name: str, team: Team, samples: int) -> list[Point]:
         """Where a robot has yet to drive."""

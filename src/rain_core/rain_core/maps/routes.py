@@ -31,7 +31,10 @@ def _spread(passable: Bools, sources: Ints, cell: float) -> Floats:
     while heads[0] < tails[0] or heads[1] < tails[1]:
         offers[0, tails[0]] = offers[1, tails[1]] = math.inf
         queue = int(offers[1, heads[1]] < offers[0, heads[0]])
-        distance, (row, column) = offers[queue, heads[queue]], divmod(cells[queue, heads[queue]], columns)
+        distance, (row, column) = (
+            offers[queue, heads[queue]],
+            divmod(cells[queue, heads[queue]], columns),
+        )
         heads[queue] += 1
         if distance > distances[row, column]:
             continue

@@ -41,6 +41,8 @@ ProblemFactory = Callable[[Task, Belief, Situation], Problem]
 _Plugin = TypeVar("_Plugin")
 _SEARCH_SHARE, _RATING_SHARE = 0.65, 0.9
 """Of the time until a deadline: when the search ends, and when that for its worst case does."""
+_MOST_ENUMERATED_TEAM = 20
+"""Whatever alpha is, every attack on such a team is tried, and none is sampled."""
 _EMPTY_PLANS_TO_FINISH = 2
 """One empty search is not final: the next scan may open a way."""
 
@@ -107,6 +109,11 @@ class MissionPlanner(Agent):
         poses = dict(zip(list(self._robots)[:2], simulator.poses, strict=False))
         situation = replace(self.situation(simulator.time, poses), deadline=0.0)
         problem = self._factory(self.task, estimator.belief(), situation)
+        # The search comes last, since another process may still be compiling it.
+        standing = {robot: problem.standstill(robot) for robot in range(problem.size)}
+        problem.value(standing)
+        if len(self._robots) > _MOST_ENUMERATED_TEAM:
+            problem.harmful_attacks(standing, 1, math.inf)
         plans = rtp(problem, 1, PlannerContext()).trajectories
         alive = np.ones((1, problem.size), bool)
         problem.hedged_trajectory(0, plans, alive, problem.survivor_scores(plans)(alive) + 1.0)

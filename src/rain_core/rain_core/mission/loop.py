@@ -18,6 +18,7 @@ class Mission:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
+        scenario.traits.compile_ahead()
         self.task = make_task(scenario)
         self.planner = MissionPlanner(self.task)
         self.attacker = MissionAttacker(self.task)

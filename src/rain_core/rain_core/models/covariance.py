@@ -6,6 +6,7 @@ padded with zeros; its age is in steps. Information about a position, in 1/m^2, 
 (xx, xy, yy, xz, yz, zz), and adds over robots. The entries may be lanes.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -154,7 +155,7 @@ def update(process: Process, p: Packed, information: Symmetric) -> Packed:
 
 
 @hot_kernel
-def shrinkage(process: Process, p: Packed, information: Symmetric) -> float:
+def shrinkage(process: Process, p: Sequence[float], information: Symmetric) -> float:
     """The factor by which one robot's measurement divides the determinant: det(I + A L)."""
     lxx, lxy, lyy, lxz, lyz, lzz = information
     planar = 1.0 + p[0] * lxx + 2.0 * p[1] * lxy + p[2] * lyy

@@ -89,7 +89,7 @@ class Standoff:
 def _escapes(
     controls: tuple[tuple[float, float], ...], dt: float, horizon: int, across: int
 ) -> tuple[Floats, Any, Any]:
-    """Controls that turn and then go `across` steps straight; as x + iy, their paths and headings."""
+    """Controls that turn and then go straight, with their paths and last headings as x + iy."""
     straight = min(controls, key=lambda control: (-control[0], abs(control[1])))
     choices, on_the_spot = [np.zeros((horizon, 2))], [(0.0, w) for _, w in controls if w]
     firsts = np.unique([*controls, *on_the_spot], axis=0)

@@ -44,12 +44,17 @@ _LARGE = 25
 def maximin(problem: Problem, alpha: int, context: PlannerContext) -> TeamPlan:
     """Improves on RTP and coordinate descent; its exact worst case is never below RTP's."""
     exact = attack_count(problem, alpha) <= EXACT_LIMIT
-    if (problem.size >= _LARGE or not exact) and alpha < problem.size and (
-        sampler := problem.attack_sampler(alpha, context.rng)
-    ):
-        ours = TeamPlan(plan_large_team(problem, sampler, context))
-        plans = [ours, rtp(problem, alpha, context)] if exact else [ours]
-        return max(plans, key=lambda plan: worst_case(problem, plan.trajectories, alpha).value) if exact else ours
+    large = alpha < problem.size and (problem.size >= _LARGE or not exact)
+    if not (large and (sampler := problem.attack_sampler(alpha, context.rng))):
+        return _improve_on_the_paper(problem, alpha, context)
+    ours = TeamPlan(plan_large_team(problem, sampler, context))
+    if not exact or time.monotonic() > problem.situation.deadline:
+        return ours
+    plans = ours, rtp(problem, alpha, context)
+    return max(plans, key=lambda plan: worst_case(problem, plan.trajectories, alpha).value)
+
+
+def _improve_on_the_paper(problem: Problem, alpha: int, context: PlannerContext) -> TeamPlan:
     alone = plan_alone(problem) if alpha else {}
     starts = [
         lambda: bait_and_rest(problem, alpha, alone),

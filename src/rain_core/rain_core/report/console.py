@@ -2,8 +2,9 @@
 
 import json
 import sys
+import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 
 from rich.console import Console
 from rich.progress import (
@@ -16,6 +17,8 @@ from rich.progress import (
 )
 
 from rain_core.report.labels import label, number
+
+_QUIET_SECONDS = 4.0
 
 
 def metrics_json(metrics: Mapping[str, float | None]) -> str:
@@ -45,9 +48,30 @@ def note_early_end(step: int, steps: int, *, finished: bool) -> None:
         note(f"{cause} after {step} of {steps} steps.")
 
 
-def spinner(text: str) -> AbstractContextManager[object]:
+@contextmanager
+def spinner(text: str) -> Iterator[None]:
     """Shows on a terminal that work of unknown length is going on."""
-    return Console(stderr=True).status(text)
+    status = Console(stderr=True).status(text)
+    with status, _compile_progress(lambda hint: status.update(f"{text}: {hint}")):
+        yield
+
+
+@contextmanager
+def _compile_progress(show: Callable[[str], object]) -> Iterator[None]:
+    """Where nothing can be redrawn, a line now and then says that the work goes on."""
+    from rain_core.compiling import watch_compiling
+
+    due = time.monotonic() + _QUIET_SECONDS
+
+    def count(done: int) -> None:
+        nonlocal due
+        show(f"compiling for this computer, once only: {done} functions done")
+        if time.monotonic() > due and not sys.stderr.isatty():
+            due = time.monotonic() + _QUIET_SECONDS
+            note(f"Compiling for this computer, once only: {done} functions done.")
+
+    with watch_compiling(count):
+        yield
 
 
 @contextmanager
@@ -64,8 +88,8 @@ def progress_bar(title: str, total: int, done: int = 0) -> Iterator[Callable[[in
         refresh_per_second=4,
         speed_estimate_period=600,
     )
-    task = progress.add_task(title, total=total, completed=done, hint="a first run compiles")
-    with progress:
+    task = progress.add_task(title, total=total, completed=done, hint="")
+    with progress, _compile_progress(lambda hint: progress.update(task, hint=hint)):
         yield lambda count: progress.update(task, completed=count, hint="")
 
 

@@ -37,9 +37,12 @@ class Lidar:
         return float(np.float32(math.tau / self.beams))
 
     def read(
-        self, distances: Floats, sigma: float, rng: np.random.Generator
+        self, distances: Floats, sigma: float, rng: np.random.Generator, radius: float = math.inf
     ) -> NDArray[np.float32]:
-        """The ranges that the driver sends for these true distances, one for each beam."""
+        """The ranges that the driver sends for these true distances, one for each beam.
+
+        A robot whose `radius` ends before the posts would stand carries the scanner on top.
+        """
         angles = self.angle_min + self.increment * np.arange(self.beams)
         logs = np.log(np.clip(distances, 1e-3, 2 * self.range_max))
         slope = np.minimum(np.abs(logs - np.roll(logs, 1)), np.abs(logs - np.roll(logs, -1)))
@@ -51,9 +54,10 @@ class Lidar:
             failed[first : first + rng.integers(self.beams // 30)] = True
         ranges = distances + rng.normal(0.0, sigma, self.beams)
         failed |= (ranges >= self.range_max) | (ranges < self.range_min)
-        for post in self.posts:
+        post_range = self.range_min + 0.005
+        for post in self.posts if radius > post_range else ():
             shadow = np.cos(angles - post) > math.cos(_POST_WIDTH / 2)
-            ranges[shadow], failed[shadow] = self.range_min + 0.005, rng.random(shadow.sum()) < 0.8
+            ranges[shadow], failed[shadow] = post_range, rng.random(shadow.sum()) < 0.8
         return np.where(failed, self.no_return, ranges).astype(np.float32)
 
 

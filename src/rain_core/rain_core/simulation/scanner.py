@@ -54,7 +54,8 @@ class ScannedWorld(World):
         source = (robot.name, time, poses[0].copy(), first, increment)
         if lidar is not None:
             least = float(np.float32(lidar.range_min))
-            return Scan(*source, least, reach, lidar.read(distances, sensor.sigma_range, rng))
+            ranges = lidar.read(distances, sensor.sigma_range, rng, robot.radius)
+            return Scan(*source, least, reach, ranges)
         ranges = (distances + rng.normal(0.0, sensor.sigma_range, count)).astype(np.float32)
         ranges[ranges >= reach] = math.inf
         ranges[ranges <= 0.0] = -math.inf

@@ -9,8 +9,10 @@ import numpy as np
 from rain_core.arrays import Floats
 from rain_core.config.scenario import Scenario
 from rain_core.models.beliefs import Belief, TargetBelief
+from rain_core.planning.gaussian.arvi import compile_search_aside
 from rain_core.planning.gaussian.forecast import Forecast
-from rain_core.planning.gaussian.problem import GaussianProblem, Ground
+from rain_core.planning.gaussian.members import Ground
+from rain_core.planning.gaussian.problem import GaussianProblem
 from rain_core.planning.gaussian.routing import Router
 from rain_core.problem import Situation
 from rain_core.tasks.base import Task
@@ -25,6 +27,10 @@ class GaussianTask(Task):
         self.names, self.places = self.site.place_targets(prefix)
         """The targets at the start, and their (x, y, z)."""
         self.terrains = {robot.name: self.site.terrain_for(robot) for robot in self.site.robots}
+
+    @classmethod
+    def compile_ahead(cls) -> None:
+        compile_search_aside()
 
     @abstractmethod
     def forecast(self, belief: TargetBelief, situation: Situation) -> Forecast:

@@ -4,19 +4,30 @@ import math
 import time
 from collections.abc import Iterator
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from rain_core.arrays import Floats, Ints, hot_kernel
+from rain_core.compiling import compile_aside
 from rain_core.lanes import LANES, store_lanes
 from rain_core.models.collision import TRAFFIC_SAMPLES
 from rain_core.models.motion import rollout
 from rain_core.models.robot import Robot
+from rain_core.parallel import thread_count
 from rain_core.planning.gaussian.expand import expand, grow
 from rain_core.planning.gaussian.prune import Tolerance, prune
 from rain_core.planning.gaussian.rank import rank
 from rain_core.planning.gaussian.tree import (
-    UNTOUCHED, Indices, Layer, Mover, Search, Tree, spare_tree,
+    UNTOUCHED,
+    Indices,
+    Layer,
+    Mover,
+    Search,
+    Tree,
+    empty_search,
+    make_tree,
+    spare_tree,
 )
 
 _SECOND_WIDTH = 40
@@ -68,6 +79,17 @@ def arvi(
 def search_once(search: Search, tree: Tree, tolerance: Tolerance, guide: Ints, path: Ints) -> float:
     """One pass over the layers. Writes the best moves into `path`, and returns their gain."""
     return _search_rounds(search, tree, np.array([tolerance], np.float64), guide, path, -math.inf)
+
+
+def compile_search_aside() -> None:
+    """On a first run, let another core compile the search, which is the largest kernel."""
+
+    def arguments() -> tuple[Any, ...]:
+        search, moves = empty_search(), np.zeros(0, np.int64)
+        return search, make_tree(search, 1), np.zeros((1, 3)), moves, moves, 0.0
+
+    if thread_count() > 1:
+        compile_aside(_search_rounds, arguments)
 
 
 def _schedule(search: Search, budget: int) -> Iterator[Tolerance]:
@@ -123,7 +145,8 @@ def _search_rounds(
     for index in range(len(rounds)):
         tolerance = Tolerance(int(rounds[index, 0]), rounds[index, 1], rounds[index, 2])
         _plant(tree.even, search.mover.start)
-        nodes, guided = np.int64(1), np.int64(0)
+        # Plain constants would compile every callee a second time.
+        nodes, guided = int(np.int64(1)), int(np.int64(0))
         for step in range(len(path)):
             layer, spare = (tree.odd, tree.even) if step % 2 else (tree.even, tree.odd)
             count = expand(search, layer, nodes, step, children)
@@ -133,12 +156,15 @@ def _search_rounds(
             nodes = prune(children, count, tolerance, tree.cells, kept)
             if nodes == 0:
                 break
-            guided = guide[step] * layer.width[0] + guided if guided >= 0 and step < len(guide) else -1
-            guided = _keep(kept, nodes, guided) if 0 <= guided < count and children.ranks[guided] > -math.inf else -1
+            follows = guided >= 0 and step < len(guide)
+            child = guide[step] * layer.width[0] + guided if follows else -1
+            allowed = 0 <= child < count and children.ranks[child] > -math.inf
+            guided = _keep(kept, nodes, child) if allowed else -1
             nodes = max(nodes, guided + 1)
             grow(search, layer, children, kept[:nodes], step, spare)
             for node in range(nodes):
-                tree.parents[step, node], tree.moves[step, node] = spare.parents[node], spare.moves[node]
+                tree.parents[step, node] = spare.parents[node]
+                tree.moves[step, node] = spare.moves[node]
         for leaf in range(nodes):
             if leaves.gains[leaf] > gain:
                 gain, node = leaves.gains[leaf], leaf

@@ -120,8 +120,8 @@ def expand(search: Search, layer: Layer, nodes: int, step: int, children: Childr
     left, bottom, right, top = _bounds(layer.poses, width)
     for row in range(len(search.forecast.places)):
         place = place_at(search.forecast.places, row, step)
-        dx = max(max(left - place[0], place[0] - right), 0.0)
-        dy = max(max(bottom - place[1], place[1] - top), 0.0)
+        dx = place[0] - min(max(place[0], left), right)
+        dy = place[1] - min(max(place[1], bottom), top)
         children.gaps[row] = math.sqrt(dx * dx + dy * dy) - stride
         near = children.gaps[row] <= view.range + SOFT_EDGE * place[3] + 1e-9
         if layer.slots[row] == UNTOUCHED:
@@ -138,7 +138,9 @@ def expand(search: Search, layer: Layer, nodes: int, step: int, children: Childr
                 if anywhere(is_informative(information)):
                     for channel in range(channels.first[row], channels.first[row + 1]):
                         weight = channels.weights[channel] * channels.carry[channel, step]
-                        tails += weight * _look_worth(process, layer.pool, channel, first, information)
+                        tails += weight * _look_worth(
+                            process, layer.pool, channel, first, information
+                        )
                 store_lanes(tails, children.tails, row, offset + first)
         if near and search.terrain.clearance.size:
             after, before = children.tails[row, :count], layer.tails[row, :width]
@@ -174,8 +176,9 @@ def _inherit(moves: Floats, old: Layer, children: Children, kept: Indices, new: 
     new.width[0], poses = padded(len(kept)), old.poses
     for node in range(new.width[0]):
         child = children.order[node] = kept[min(node, len(kept) - 1)]
-        move = new.moves[node] = np.uint32(child) // np.uint32(old.width[0])
-        parent = new.parents[node] = child - new.moves[node] * old.width[0]
+        new.moves[node] = np.uint32(child) // np.uint32(old.width[0])
+        move = new.moves[node]
+        parent = new.parents[node] = child - move * old.width[0]
         pose = poses[0, parent], poses[1, parent], poses[2, parent], poses[3, parent]
         for axis, value in enumerate(moved(pose, moves, move)):
             new.poses[axis, node] = value
@@ -212,7 +215,9 @@ def grow(
                 for entry in range(DROP + 1):
                     inherited = gather_lanes(new.parents, first, old.pool, channel, entry)
                     store_lanes(inherited, new.pool, channel, entry, first)
-                now, then = _advance(process, channels, channel, following, new.pool, first, information)
+                now, then = _advance(
+                    process, channels, channel, following, new.pool, first, information
+                )
                 # Rounding must not pass for a sighting.
                 then = where(so_far != 0.0, then, 0.0)
                 store_lanes(then, new.pool, channel, DROP, first)

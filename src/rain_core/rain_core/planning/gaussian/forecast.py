@@ -10,7 +10,14 @@ from rain_core.arrays import Floats, Ints, hot_kernel, kernel
 from rain_core.lanes import anywhere, where
 from rain_core.maps.rays import in_sight
 from rain_core.maps.terrain import Terrain, to_local
-from rain_core.models.covariance import NOTHING, Process, Symmetric, is_informative, scaled
+from rain_core.models.covariance import (
+    NOTHING,
+    Process,
+    Symmetric,
+    is_informative,
+    load_information,
+    scaled,
+)
 from rain_core.models.sensing import (
     SOFT_EDGE,
     View,
@@ -149,7 +156,6 @@ def rows_in_reach(forecast: Forecast, view: View, start: Floats, stride: float) 
     return np.nonzero(reachable)[0]
 
 
-@kernel
 def follow(
     forecast: Forecast,
     view: View,
@@ -162,17 +168,40 @@ def follow(
     """Along a path: `information[row, step]`, and the mean progress towards each overdue row."""
     count, steps, _ = forecast.places.shape
     information, advance = np.zeros((count, steps, 6)), np.zeros(count)
-    seen = np.zeros(count, np.bool_)
+    _follow(forecast, view, terrain, routes, start, poses, reach, information, advance)
+    return information, advance
+
+
+@hot_kernel
+def _follow(
+    forecast: Forecast,
+    view: View,
+    terrain: Terrain,
+    routes: Routes,
+    start: Floats,
+    poses: Floats,
+    reach: float,
+    information: Floats,
+    advance: Floats,
+) -> None:
+    count, steps, _ = forecast.places.shape
     for step in range(steps):
         x, y, yaw = poses[step, 0], poses[step, 1], poses[step, 2]
         pose = x, y, math.cos(yaw), math.sin(yaw)
         for row in range(count):
-            found = look(forecast.process, view, terrain, pose, place_at(forecast.places, row, step))
+            found = look(
+                forecast.process, view, terrain, pose, place_at(forecast.places, row, step)
+            )
             for entry in range(6):
                 information[row, step, entry] = found[entry]
-            seen[row] |= is_informative(found)
-            if forecast.urgencies[row] > 0.0:
-                way = distance_to_view(forecast, view, terrain, routes, row, start[0], start[1])
-                left = distance_to_view(forecast, view, terrain, routes, row, x, y)
-                advance[row] += (1.0 if seen[row] else progress(way, left, reach)) / steps
-    return information, advance
+    for row in range(count):
+        way, seen = (
+            distance_to_view(forecast, view, terrain, routes, row, start[0], start[1]),
+            False,
+        )
+        for step in range(steps if forecast.urgencies[row] > 0.0 else 0):
+            seen |= is_informative(load_information(information[row, step]))
+            left = distance_to_view(
+                forecast, view, terrain, routes, row, poses[step, 0], poses[step, 1]
+            )
+            advance[row] += (1.0 if seen else progress(way, left, reach)) / steps

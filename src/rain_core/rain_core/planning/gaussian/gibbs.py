@@ -51,7 +51,9 @@ def empty_table(forecast: Forecast, blind: Floats, reach: list[Ints], memo: Memo
     )
     by_robot = np.cumsum([0, *counts]), order.argsort()
     scratch = np.empty((steps, 6))
-    return LookTable(forecast, blind, looks, np.zeros(len(rows)), rows[order], *by_robot, memo, scratch)
+    return LookTable(
+        forecast, blind, looks, np.zeros(len(rows)), rows[order], *by_robot, memo, scratch
+    )
 
 
 @hot_kernel
@@ -64,7 +66,7 @@ def _best_other_reward(table: LookTable, alive: Bools, row: int, entry: int) -> 
 
 
 @hot_kernel
-def fill_marginals(table: LookTable, chains: Chains, robot: int, marginals: Floats) -> None:
+def _fill_marginals(table: LookTable, chains: Chains, robot: int, marginals: Floats) -> None:
     """By chain, the nats that a robot adds to the other survivors."""
     forecast, blind, looks, memo = table.forecast, table.blind, table.looks, table.memo
     for chain in range(len(marginals)):
@@ -108,7 +110,7 @@ def sweep(
     """
     for turn in range(len(robots)):
         robot = robots[turn]
-        fill_marginals(table, chains, robot, marginals[robot])
+        _fill_marginals(table, chains, robot, marginals[robot])
         for chain in range(len(chains.blinded)):
             alive = chains.alive[chain, robot]
             price = prices[chains.blinded[chain] - np.int64(not alive)]

@@ -110,6 +110,8 @@ def add_moves(search: Search, layer: Layer, width: int, step: int, children: Chi
         for index in range(near_walls):
             node = cramped[index]
             one = poses[0, node], poses[1, node], poses[2, node], poses[3, node]
-            if ranks[offset + node] > -math.inf and not _stays_free(terrain, one, moves[move], dt, mover.radius):
+            if ranks[offset + node] > -math.inf and not _stays_free(
+                terrain, one, moves[move], dt, mover.radius
+            ):
                 ranks[offset + node] = -math.inf
     return len(moves) * width

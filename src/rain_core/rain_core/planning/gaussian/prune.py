@@ -23,18 +23,18 @@ class Tolerance(NamedTuple):
 
 
 @hot_kernel
-def _next_band(ranks: Singles, count: int, ceiling: float, wanted: int) -> tuple[float, float]:
+def _next_band(ranks: Singles, ceiling: float, wanted: int) -> tuple[float, float]:
     """The least and the greatest of about the `wanted` best ranks that lie below `ceiling`."""
     lowest, negated = math.inf, math.inf
-    for first in range(0, count, LANES):
+    for first in range(0, len(ranks), LANES):
         each = load_lanes(ranks, first)
         lowest = min(lowest, where(each > -math.inf, each, math.inf))
         negated = min(negated, where(each < ceiling, -each, math.inf))
     low, top = least_lane(lowest), -least_lane(negated)
     high = top
     for _ in range(_BISECTIONS):
-        middle, above = np.float64(np.float32(0.5 * (low + high))), 0.0
-        for first in range(0, count, LANES):
+        middle, above = float(np.float32(0.5 * (low + high))), 0.0
+        for first in range(0, len(ranks), LANES):
             each = load_lanes(ranks, first)
             above += where((each >= middle) & (each < ceiling), 1.0, 0.0)
         found = sum_of_lanes(above)
@@ -48,10 +48,12 @@ def _next_band(ranks: Singles, count: int, ceiling: float, wanted: int) -> tuple
 
 
 @hot_kernel
-def _sort(children: Children, count: int, low: float, high: float) -> int:
+def _sort(
+    ranks: Singles, low: float, high: float, members: Indices, buckets: Indices, order: Indices
+) -> int:
     """Order the children in a band from the best down, to within a bucket; returns how many."""
-    ranks, buckets, members, size = children.ranks, children.buckets, children.members, 0
-    for child in range(count):
+    size = 0
+    for child in range(len(ranks)):
         members[size] = child
         size += (ranks[child] >= low) & (ranks[child] <= high)
     last = 2 * size - 1
@@ -64,29 +66,31 @@ def _sort(children: Children, count: int, low: float, high: float) -> int:
         buckets[bucket + 1] += buckets[bucket]
     for index in range(size):
         bucket = min(math.ceil((high - ranks[members[index]]) * scale), last)
-        children.order[buckets[bucket]] = members[index]
+        order[buckets[bucket]] = members[index]
         buckets[bucket] += 1
     return size
 
 
 @hot_kernel
-def _cell(children: Children, child: int, per_unit: float) -> int:
+def _cell(poses: Singles, child: int, per_unit: float) -> int:
     cell = 0
     for axis in range(4):
-        cell = (cell + math.floor(children.poses[axis, child] * per_unit)) * 0x1E3779B97F4A7C15
+        cell = (cell + math.floor(poses[axis, child] * per_unit)) * 0x1E3779B97F4A7C15
         cell ^= cell >> 29
     return cell
 
 
 @hot_kernel
-def _dominates(children: Children, keeper: int, child: int, tolerance: Tolerance) -> bool:
+def _dominates(
+    poses: Singles, tails: Singles, rows: Indices, keeper: int, child: int, tolerance: Tolerance
+) -> bool:
     for axis in range(4):
-        if abs(children.poses[axis, keeper] - children.poses[axis, child]) > tolerance.delta:
+        if abs(poses[axis, keeper] - poses[axis, child]) > tolerance.delta:
             return False
-    for row in children.rows:
+    for row in rows:
         if row == UNTOUCHED:
             break
-        if children.tails[row, child] > children.tails[row, keeper] + tolerance.epsilon:
+        if tails[row, child] > tails[row, keeper] + tolerance.epsilon:
             return False
     return True
 
@@ -101,23 +105,26 @@ def prune(
         table *= 2
     for cell in range(table):
         cells[cell] = _NONE
-    nodes, ceiling = 0, math.inf
+    poses, tails, rows, chains = children.poses, children.tails, children.rows, children.chains
+    ranks, order, nodes, ceiling = children.ranks[:count], children.order, 0, math.inf
     # Few children are ever looked at, so they are sorted one band of ranks at a time.
     while True:
         wanted = 2 * (tolerance.width - nodes) + tolerance.width // 4
-        ceiling, high = _next_band(children.ranks, count, ceiling, wanted)
+        ceiling, high = _next_band(ranks, ceiling, wanted)
         if high == -math.inf:
             return nodes
-        for index in range(_sort(children, count, ceiling, high)):
-            child = children.order[index]
+        for index in range(_sort(ranks, ceiling, high, children.members, children.buckets, order)):
+            child = order[index]
             if tolerance.delta > 0.0:
-                cell = _cell(children, child, 1.0 / tolerance.delta) & (table - 1)
+                cell = _cell(poses, child, 1.0 / tolerance.delta) & (table - 1)
                 keeper = cells[cell]
-                while keeper != _NONE and not _dominates(children, keeper, child, tolerance):
-                    keeper = children.chains[keeper]
+                while keeper != _NONE and not _dominates(
+                    poses, tails, rows, keeper, child, tolerance
+                ):
+                    keeper = chains[keeper]
                 if keeper != _NONE:
                     continue
-                children.chains[child], cells[cell] = cells[cell], child
+                chains[child], cells[cell] = cells[cell], child
             kept[nodes] = child
             nodes += 1
             if nodes == tolerance.width:

@@ -9,7 +9,14 @@ from rain_core.arrays import Floats, hot_kernel
 from rain_core.lanes import LANES, load_lanes, store_lanes, where
 from rain_core.maps.terrain import Terrain
 from rain_core.planning.gaussian.forecast import (
-    Routes, distance_to_view, flat_range, place_at, progress, relative_place, route_length, straight_distance,
+    Routes,
+    distance_to_view,
+    flat_range,
+    place_at,
+    progress,
+    relative_place,
+    route_length,
+    straight_distance,
 )
 from rain_core.planning.gaussian.moves import poses_at
 from rain_core.planning.gaussian.tree import UNTOUCHED, Children, Layer, Search, Singles
@@ -22,7 +29,9 @@ _APPROACH = 0.4
 
 
 @hot_kernel
-def _fill_ways(terrain: Terrain, routes: Routes, row: int, start: Floats, poses: Singles, ways: Singles) -> None:
+def _fill_ways(
+    terrain: Terrain, routes: Routes, row: int, start: Floats, poses: Singles, ways: Singles
+) -> None:
     """The metres round walls from each child to a view of a hypothesis."""
     for child in range(len(ways)):
         x, y = start[0] + poses[0, child], start[1] + poses[1, child]

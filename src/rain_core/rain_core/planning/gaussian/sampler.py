@@ -2,17 +2,17 @@
 
 import math
 import time
-from typing import TYPE_CHECKING
+from collections.abc import Callable
 
 import numpy as np
 
 from rain_core.arrays import Bools, Floats, Ints
-from rain_core.planning.gaussian.gibbs import Chains, LookTable, fill_marginals, sweep, toggle
-from rain_core.problem import AttackSampler, Trajectory
+from rain_core.planning.gaussian.gibbs import Chains, LookTable, sweep, toggle
+from rain_core.planning.gaussian.members import Members
+from rain_core.problem import AttackSampler, Plans, Trajectory
 
-if TYPE_CHECKING:
-    from rain_core.planning.gaussian.problem import GaussianProblem
-
+Answer = Callable[[int, Plans, LookTable, Bools, Floats, float], Trajectory]
+"""Searches for a robot, given the plans, their looks, weighted survivors and a budget's share."""
 _STIFFNESS = 0.5
 """By how many robots' worth the price rises if twice as many are blind as should be."""
 _ANNEALING = np.geomspace(0.4, 0.02, 120)
@@ -22,22 +22,23 @@ _ANNEALING = np.geomspace(0.4, 0.02, 120)
 class GibbsSampler(AttackSampler):
     def __init__(
         self,
-        problem: "GaussianProblem",
+        members: Members,
         table: LookTable,
+        answer: Answer,
         alpha: int,
         chains: int,
         rng: np.random.Generator,
     ) -> None:
         self.plans: dict[int, Trajectory] = {}
-        self._problem, self._table, self._alpha, self._rng = problem, table, alpha, rng
-        size = problem.size
+        self._members, self._table, self._answer = members, table, answer
+        self._alpha, self._rng, size = alpha, rng, len(members.each)
         alive = rng.permuted(np.tile(np.arange(size) >= alpha, (chains, 1)), axis=1)
         keys = np.zeros((chains, len(table.blind)), np.uint64)
         self._chains = Chains(alive, keys, np.full(chains, alpha))
         self._marginals = np.zeros((size, chains))
-        self._everyone = np.arange(size)
+        self._everyone, self._no_prices = np.arange(size), np.zeros(size)
         self._prices: Floats | None = None
-        """None until the first `resample`, as are the samples random."""
+        """None until the first `resample`, before which the attacks are random."""
         self._price = self._worth = self._temperature = math.nan
 
     def resample(self, softness: float, sweeps: int) -> None:
@@ -63,7 +64,7 @@ class GibbsSampler(AttackSampler):
             # A chain counts by the chance that it spares the robot.
             odds = -np.logaddexp(0.0, self._excess(robot, self._marginals[robot]))
             weights = np.exp(odds - odds.max())
-        return self._problem.answer_samples(robot, self.plans, self._table, alive, weights, share)
+        return self._answer(robot, self.plans, self._table, alive, weights, share)
 
     def offer(self, robot: int, trajectory: Trajectory) -> bool:
         old = self.plans.get(robot)
@@ -81,7 +82,7 @@ class GibbsSampler(AttackSampler):
         return False
 
     def worst_attacks(self, deadline: float) -> Bools:
-        """Anneal each chain until it blinds exactly alpha robots, and no swap would do more harm."""
+        """Anneal each chain until it blinds exactly alpha robots, and no swap does more harm."""
         for softness in _ANNEALING.tolist():
             if time.monotonic() > deadline:
                 break
@@ -111,12 +112,12 @@ class GibbsSampler(AttackSampler):
 
     def _toggle(self, chain: int, robot: int) -> None:
         toggle(self._table, self._chains, chain, robot)
-        self._measure(self._problem.neighbours(robot))
+        self._measure(self._members.neighbours(robot))
 
     def _measure(self, robots: Ints) -> None:
         """Renew their marginals, by a sweep whose noise keeps every robot as it is."""
         noise = np.where(self._chains.alive[:, robots].T, -math.inf, math.inf).copy()
-        sweep(self._table, self._chains, robots, noise, 0.0 * self._everyone, self._marginals)
+        sweep(self._table, self._chains, robots, noise, self._no_prices, self._marginals)
 
     def _excess(self, robot: int, marginals: Floats) -> Floats:
         """By how many temperatures the robot is worth more than its price, in each chain."""
@@ -126,14 +127,14 @@ class GibbsSampler(AttackSampler):
 
     def _contribution(self, robot: int) -> Floats:
         """In temperatures: the soft minimum of what the robot adds, and of its price."""
+        self._measure(self._everyone[robot : robot + 1])
         marginals = self._marginals[robot]
-        fill_marginals(self._table, self._chains, robot, marginals)
         return np.asarray(
             marginals / self._temperature - np.logaddexp(0.0, self._excess(robot, marginals))
         )
 
     def _replace(self, robot: int, trajectory: Trajectory) -> None:
-        table, line = self._table, self._problem.sightline(robot, trajectory)
+        table, line = self._table, self._members.sightline(robot, trajectory)
         entries = table.entries[table.first[robot] : table.first[robot + 1]]
         change = table.looks.keys[entries]
         table.looks.keys[entries] = 0

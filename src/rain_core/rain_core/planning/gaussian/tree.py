@@ -14,12 +14,13 @@ from numpy.typing import NDArray
 
 from rain_core.arrays import Floats, hot_kernel
 from rain_core.lanes import LANES
-from rain_core.maps.terrain import Terrain
+from rain_core.maps.terrain import Terrain, open_terrain
 from rain_core.models.collision import Traffic
-from rain_core.models.covariance import PACKED_SIZE
+from rain_core.models.covariance import PACKED_SIZE, Process
 from rain_core.models.sensing import View
 from rain_core.planning.gaussian.channels import Channels
 from rain_core.planning.gaussian.forecast import Forecast, Routes
+from rain_core.planning.gaussian.routing import NO_ROUTES
 
 Indices = NDArray[np.int32]
 Singles = NDArray[np.float32]
@@ -57,6 +58,20 @@ class Search(NamedTuple):
     forecast: Forecast
     routes: Routes
     channels: Channels
+
+
+def empty_search() -> Search:
+    """One with the types of every other, made without any kernel."""
+    one, two, three = (np.zeros((1,) * axes) for axes in (1, 2, 3))
+    return Search(
+        Mover(two, 1, one, 0.0, 0.0, 0.0),
+        View(*[0.0] * len(View._fields)),
+        open_terrain(0.0, 0.0),
+        Traffic(np.zeros((0, 0, 0, 0)), one, 0.0),
+        Forecast(Process(True, 0.0, 0.0), three, one, two, one),
+        NO_ROUTES,
+        Channels(np.zeros(1, np.int64), one, three, three, two, two, two),
+    )
 
 
 class Layer(NamedTuple):
@@ -152,7 +167,8 @@ def _allocate(nodes: int, branching: int, rows: int, channels: int, steps: int) 
     def layer() -> Layer:
         poses, gains = _aligned(np.float64, 4, nodes), _aligned(np.float64, nodes)
         pool, tails = _aligned(np.float64, channels, DROP + 1, nodes), singles(rows, nodes)
-        return Layer(poses, gains, indices(rows), pool, tails, *indices(2, nodes), indices(1))
+        parents, moves = indices(2, nodes)
+        return Layer(poses, gains, indices(rows), pool, tails, parents, moves, indices(1))
 
     children = Children(
         poses=singles(4, most),

@@ -13,6 +13,7 @@ from rain_core.models.collision import TRAFFIC_SAMPLES, Traffic
 from rain_core.models.motion import rollout
 from rain_core.models.robot import Robot
 from rain_core.models.standoff import Standoff
+from rain_core.models.trust import Vouching
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +52,8 @@ class Situation:
     standoff: float = 0.0
     targets: Floats = field(default_factory=lambda: np.zeros((0, 5)))
     """The (x, y, vx, vy, sigma) of the targets from which robots keep `standoff` m."""
+    vouching: Mapping[str, Vouching] = field(default_factory=dict)
+    """By target, on whose word its estimate rests."""
 
 
 class AttackSampler(ABC):

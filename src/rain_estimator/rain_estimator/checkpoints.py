@@ -22,7 +22,9 @@ class CheckpointWriter:
 
     def resume(self) -> Checkpoint | None:
         node = self._node
-        found = self.path and newest_checkpoint(self.path, node.scenario, node.task.make_estimator)
+        found = self.path and newest_checkpoint(
+            self.path, node.scenario, node.task.make_guarded_estimator
+        )
         if not found:
             return None
         self.resumed, saved = found

@@ -13,6 +13,8 @@ from rain_core.bags.survey import Hints, RecordedScanner, survey, survey_size
 from rain_core.config.scenario import Length
 from rain_core.errors import InputError
 from rain_core.estimation.growing_map import GrowingOccupancyEstimator
+from rain_core.estimation.trust.guard import GuardedEstimator
+from rain_core.estimation.trust.scans import ScanCheck
 from rain_core.maps.grid import Grid
 from rain_core.mission.replay_attack import AttackedEstimator, AttackSettings
 from rain_core.models.beliefs import Belief
@@ -60,6 +62,7 @@ class BagReplay:
     skipped: int = 0
     gated: int = 0
     notes: list[str] = field(default_factory=list)
+    suspects: tuple[str, ...] = ()
 
 
 def map_bags(
@@ -70,7 +73,8 @@ def map_bags(
     sensor = Sensor(settings.sensor_range, math.pi, settings.sigma_range, 0.0)
     sensors = {scanner.robot: sensor for scanner in scanners}
     mapper = GrowingOccupancyEstimator(settings.resolution, sensors)
-    estimator, placer = AttackedEstimator(mapper, settings, sensors), ScanPlacer(scanners, frames)
+    guarded = GuardedEstimator(mapper, ScanCheck(dict.fromkeys(sensors, 0.0)), sensors)
+    estimator, placer = AttackedEstimator(guarded, settings, sensors), ScanPlacer(scanners, frames)
     trails = {robot: Trail() for robot in sensors}
     for scan in placer.scans(ticker(progress, placer.size, _SURVEY_SHARE, 1.0)):
         estimator.fuse(scan)
@@ -83,7 +87,9 @@ def map_bags(
     notes = [*_assumptions(scanners), *losses]
     notes += [f"{topic}: {complaint}" for topic, complaint in mapper.complaints().items()]
     counts = estimator.observations, estimator.withheld, placer.skipped.total()
-    return BagReplay(grid, scanners[0].fixed, trails, *counts, notes=notes)
+    return BagReplay(
+        grid, scanners[0].fixed, trails, *counts, notes=notes, suspects=guarded.trust().suspects
+    )
 
 
 def ticker(progress: Progress, total: int, first: float, last: float) -> Callable[[], None]:

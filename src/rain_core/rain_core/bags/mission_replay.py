@@ -50,7 +50,7 @@ class RecordedMission:
         """`attack` comes on top of the attacks that were recorded."""
         bag, task = self._bag, self.task
         drops: Counter[str] = Counter()
-        estimator = inner = task.make_estimator()
+        estimator = inner = task.make_guarded_estimator()
         sensors = {robot.name: robot.sensor for robot in task.site.robots}
         attacked = AttackedEstimator(inner, attack, sensors)
         if attack.chooses or attack.blind:
@@ -85,7 +85,15 @@ class RecordedMission:
         complaints = inner.complaints() | core.complaints()
         notes = [f"{sensor}: {complaint}" for sensor, complaint in complaints.items()]
         return BagReplay(
-            belief, "map", trails, observations, withheld, drops.total(), inner.gated, notes
+            belief,
+            "map",
+            trails,
+            observations,
+            withheld,
+            drops.total(),
+            inner.gated,
+            notes,
+            inner.trust().suspects,
         )
 
     def _damaged(self, error: Exception) -> InputError:
@@ -103,7 +111,7 @@ def _unpack(settings: dict[str, Any], source: str) -> tuple[Task, Checkpoint | N
         task, saved = make_task(make_scenario(data, source)), None
         if CHECKPOINT_FILE in files:
             saved = restore_checkpoint(
-                Path(folder, CHECKPOINT_FILE), recorded, task.make_estimator()
+                Path(folder, CHECKPOINT_FILE), recorded, task.make_guarded_estimator()
             )
     return task, saved
 

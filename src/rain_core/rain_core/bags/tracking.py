@@ -15,6 +15,8 @@ from rain_core.bags.reader import ODOMETRY, SCAN, TF, Bag
 from rain_core.bags.survey import Hints, survey
 from rain_core.config.defaults import RECORDED_TRACKS
 from rain_core.config.scenario import Length, Sigma
+from rain_core.estimation.trust.guard import GuardedEstimator
+from rain_core.estimation.trust.targets import TargetCheck
 from rain_core.maps.grid import OCCUPIED_FROM, Grid
 from rain_core.maps.terrain import Terrain, walled_terrain
 from rain_core.mission.replay import ReplaySettings
@@ -61,7 +63,9 @@ def track_bags(
     placer = ScanPlacer(*survey(bags, hints, lambda: None))
     members = hints.fleet.members if hints.fleet else {}
     sensors = dict.fromkeys(mapped.trails, settings.sensor)
-    history = TrackHistory(settings.make_estimator(sensors, terrain))
+    tracker = settings.make_estimator(sensors, terrain)
+    check = TargetCheck(tracker.sensors, tracker.velocity)
+    history = TrackHistory(GuardedEstimator(tracker, check, sensors))
     estimator = AttackedEstimator(history, settings, sensors)
     detectors: dict[tuple[str, str], ClusterDetector] = {}
     start = math.nan
@@ -72,7 +76,8 @@ def track_bags(
         start = scan.time if math.isnan(start) else start
         estimator.fuse(replace(detectors[key].detect(scan), time=scan.time - start))
     result = replace(mapped, belief=estimator.belief(), attacked=estimator.withheld)
-    return result, grid, history
+    suspects = tuple(dict.fromkeys([*mapped.suspects, *history.trust().suspects]))
+    return replace(result, suspects=suspects), grid, history
 
 
 def _standing_scanner(bags: Sequence[Bag], hints: Hints) -> Hints:

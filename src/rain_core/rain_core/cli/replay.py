@@ -80,6 +80,13 @@ def replay(
     retire_after: Annotated[
         float | None, _number("Seconds unseen until a track is dropped.", "never; 5 for bags")
     ] = None,
+    effect: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Of an attack: blind, bias, drift, replay or empty."),
+    ] = None,
+    bias: Annotated[float | None, _number("By how many m that effect shifts readings.", 1)] = None,
+    drift: Annotated[float | None, _number("How fast that effect does, in m/s.", 0.02)] = None,
+    delay: Annotated[float | None, _number("The age in s of replayed readings.", 10)] = None,
 ) -> None:
     """Map or track from bags, replay a recorded mission, or locate targets from sightings.
 
@@ -107,6 +114,10 @@ def replay(
         "fleet": fleet,
         "confirm_after": confirm_after,
         "retire_after": retire_after,
+        "effect": effect,
+        "bias": bias,
+        "drift": drift,
+        "delay": delay,
     }
     chosen = {key: value for key, value in given.items() if value is not None}
     paths, task = [log] if isinstance(log, Path) else log, task and task.lower()
@@ -133,6 +144,8 @@ def replay(
     else:
         print("{scans} scans: {attacked} attacked, and {skipped} more skipped".format(**result))
         print("{free_area:.1f} m2 free in the frame {frame}".format(**result))
+    if result["suspects"] and not as_json:
+        print(f"suspects, whose readings were set aside: {', '.join(result['suspects'])}")
     if out is not None:
         print(f"Results are in {out}", file=sys.stderr)
 

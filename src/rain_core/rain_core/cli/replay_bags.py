@@ -47,7 +47,9 @@ def replay_bags(
     for text in result.notes:
         note(f"{text}.")
     if not isinstance(result.belief, Grid):
-        found = Replay(result.belief, result.observations, result.attacked, result.gated)
+        found = Replay(
+            result.belief, result.observations, result.attacked, result.gated, result.suspects
+        )
         return found.as_json()
     grid, cell = result.belief, result.belief.resolution**2
     if out is not None:
@@ -58,6 +60,7 @@ def replay_bags(
         "scans": result.observations,
         "attacked": result.attacked,
         "skipped": result.skipped,
+        "suspects": list(result.suspects),
         "free_area": round(float(grid.free.sum()) * cell, 6),
         "occupied_area": round(float((grid.cells >= OCCUPIED_FROM).sum()) * cell, 6),
     }
@@ -94,7 +97,7 @@ def _track(bags: Sequence[Bag], given: dict[str, Any], out: Path | None) -> dict
         name: {"first_seen": round(path[0][0], 3), "last_seen": round(path[-1][0], 3)}
         for name, path in history.paths.items()
     }
-    found = Replay(result.belief, history.sightings, result.attacked, 0).as_json()
+    found = Replay(result.belief, history.sightings, result.attacked, 0, result.suspects).as_json()
     counts = {"scans": result.observations, "skipped": result.skipped}
     return found | {"tracks": tracks, "frame": result.frame, "robots": [*result.trails]} | counts
 

@@ -2,12 +2,14 @@
 
 import re
 from collections import Counter
+from collections.abc import Collection
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field, PrivateAttr, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, model_validator
 
 from rain_core.config.tasks import TaskTraits, task_class
 from rain_core.errors import InputError
+from rain_core.files.complaints import suggest
 from rain_core.files.validation import Settings
 
 MAX_ROBOTS = 1000
@@ -106,8 +108,40 @@ class PlannerSettings(Settings):
     options: dict[str, Any] = Field(default_factory=dict)
 
 
-class AttackerSettings(Settings):
+class EffectSettings(Settings):
+    """What an attack does to a sensor."""
+
+    effect: Literal["blind", "bias", "drift", "replay", "empty"] = "blind"
+    bias: float = Field(1.0, ge=0, le=MAX_METRES)
+    drift: float = Field(0.02, ge=0, le=100)
+    delay: float = Field(10.0, gt=0, le=600)
+
+
+def _from_the_start(failures: Any) -> Any:
+    names = [failures] if isinstance(failures, str) else failures
+    return dict.fromkeys(map(str, names), 0) if isinstance(names, list | tuple) else failures
+
+
+class AttackerSettings(EffectSettings):
     name: str = "greedy"
+    hold: int | None = Field(None, ge=1)
+    failures: Annotated[
+        dict[str, Annotated[int, Field(ge=0)]], BeforeValidator(_from_the_start)
+    ] = Field(default_factory=dict)
+    """By robot, the step from which its sensor is dead."""
+
+    @property
+    def follows_plans(self) -> bool:
+        """Whether nothing changes but with a new plan, so that an early plan is of no use."""
+        return self.hold is None and not self.failures and self.effect == "blind"
+
+    def failed(self, step: int) -> list[str]:
+        return [robot for robot, since in self.failures.items() if since <= step]
+
+    def blinded(self, victims: Collection[str], step: int) -> tuple[str, ...]:
+        """Those of the victims that were named at `step` which report nothing. The rest lie."""
+        failed = self.failed(step)
+        return tuple(robot for robot in victims if self.effect == "blind" or robot in failed)
 
 
 class Scenario(Settings):
@@ -176,6 +210,9 @@ class Scenario(Settings):
                 f"planner.replan: {planner.replan} is above the horizon; "
                 f"use 1 to {planner.horizon}, or raise planner.horizon"
             )
+        for name in self.attacker.failures.keys() - set(self.robot_names):
+            remedy = suggest(name, self.robot_names)
+            raise ValueError(f"attacker.failures: there is no robot {name!r}; {remedy}")
         for key, entries in (("robots", self.robots), ("targets", self.targets)):
             names = Counter(entry.name for entry in ([] if isinstance(entries, int) else entries))
             for name, count in names.items():

@@ -71,7 +71,7 @@ class TargetEstimator(Estimator):
         self.gated = 0
         """How many sightings were set aside as outliers."""
         self._terrain = terrain
-        self._viewers = viewers
+        self.sensors = viewers
         self._model = model
         self._settings = settings
         self._seed = seed
@@ -94,6 +94,11 @@ class TargetEstimator(Estimator):
         prior = Estimate(np.array([*position, 0.0, 0.0]), np.diag(np.square(sigmas)), 0.0)
         self._list.start(name, prior, self.time, CERTAIN)
 
+    def velocity(self, name: str) -> Floats | None:
+        """Of the target with this id, if it has a track."""
+        track = self._list.tracks.get(name)
+        return None if track is None else track.best.mean[2:]
+
     def advance(self, time: float) -> None:
         dt = time - self.time
         if dt <= 0.0:
@@ -114,8 +119,8 @@ class TargetEstimator(Estimator):
     def fuse(self, observation: Observation) -> None:
         assert isinstance(observation, Sightings)
         self.advance(observation.time)
-        viewer, pose = self._viewers[observation.robot], np.array(observation.pose, np.float64)
-        field = _covered(viewer.view, observation)
+        viewer, pose = self.sensors[observation.robot], np.array(observation.pose, np.float64)
+        field = covered_view(viewer.view, observation)
         statistics = self._statistics[observation.robot + observation.sensor]
         statistics.note_time(self.time)
         seen, anonymous = [], []
@@ -231,7 +236,7 @@ class TargetEstimator(Estimator):
                 track.cloud = ParticleFilter.around(self._terrain, best.mean, best.covariance, rng)
 
 
-def _covered(view: View, observation: Sightings) -> View:
+def covered_view(view: View, observation: Sightings) -> View:
     """The sensor's field of view, less what the observation says that it did not cover."""
     view = view._replace(range=min(view.range, observation.reach))
     if (cos := math.cos(observation.half_fov)) > view.cos:

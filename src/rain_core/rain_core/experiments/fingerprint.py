@@ -19,6 +19,12 @@ from rain_core.version import rain_version
 _LATER_DEFAULTS = {
     ("", "hidden_targets"): 0,
     ("", "standoff"): None,
+    ("attacker", "bias"): 1.0,
+    ("attacker", "delay"): 10.0,
+    ("attacker", "drift"): 0.02,
+    ("attacker", "effect"): "blind",
+    ("attacker", "failures"): {},
+    ("attacker", "hold"): None,
     ("estimator", "confirm_after"): 3,
     ("planner", "search_weight"): None,
     ("sensor", "clutter"): 0.0,

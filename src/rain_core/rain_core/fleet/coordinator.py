@@ -20,6 +20,7 @@ from rain_core.fleet.team import Team
 from rain_core.maps.obstacles import unmapped
 from rain_core.maps.terrain import Terrain
 from rain_core.mission.agents import MissionPlanner
+from rain_core.mission.knowledge import SensorWatch, TeamKnowledge
 from rain_core.mission.plan_report import PlanReport
 from rain_core.models.beliefs import Belief, TargetBelief
 from rain_core.planning.navigation import ARRIVED
@@ -66,10 +67,11 @@ class PlanJob:
     """Whether it may end the mission. A missing robot, or a scan yet to come, may add more."""
     obstacles: Floats
     goals: Mapping[str, Sequence[float]]
+    knowledge: TeamKnowledge = field(default_factory=TeamKnowledge)
 
     def run(self, planner: MissionPlanner, deadline: float) -> PlanReport:
         """`deadline` is a `time.monotonic()`."""
-        request = self.request
+        request, planner.knowledge = self.request, self.knowledge
         poses = {name: np.array(pose) for name, pose in request.poses.items()}
         more = {"parked": self.parked, "obstacles": self.obstacles}
         return planner.plan(
@@ -112,6 +114,9 @@ class Coordinator:
             robot.name in members and members[robot.name].topic("scan") and not robot.sensor.height
             for robot in task.site.robots
         )
+        self.watch = SensorWatch(task.scenario)
+        self.replans_early = False
+        """Whether a change among the sensors makes the next plan due at once."""
         self.figures: dict[str, float] = {"plans": 0, "missed deadlines": 0, "recalls": 0}
 
     @property
@@ -131,6 +136,7 @@ class Coordinator:
                 "pose in doubt": report and report.pose_in_doubt,
                 "emergency stop": report and report.emergency_stop,
                 "attacked": team and name in team.attacked,
+                "suspect": team and name in team.trust.suspects,
             }
             place = " at ({:.2f}, {:.2f})".format(*team.poses[name]) if team else ""
             states[name] = (", ".join(filter(flags.get, flags)) or "ready") + place
@@ -161,11 +167,14 @@ class Coordinator:
             self._on_event("late beliefs", f"{age:.1f} s old, from clock skew or overload")
             return [], None
         self._recent.append(team)
+        outdated = self.watch.observe(team.step, team.attacked, team.trust, team.silent)
         unfit = [
             n for n, r in self.reports.items() if r.stuck or r.pose_in_doubt or r.emergency_stop
         ]
         team = replace(team, absent=tuple(n for n in team.poses if n in team.absent or n in unfit))
         halted = handover.review(team)
+        if outdated and self.replans_early:
+            handover.bring_forward()
         for name in unfit:
             handover.stands(name)
         if self.mode is Mode.HOMING and self._is_home(team):
@@ -185,7 +194,8 @@ class Coordinator:
         conclusive = expected is belief and not (team.absent or team.silent)
         obstacles = self._obstacles(team, belief)
         goals = self._goals(request, belief, obstacles) if handover.lead else {}
-        return recalled, PlanJob(request, expected, parked, seconds, conclusive, obstacles, goals)
+        known = obstacles, goals, self.watch.knowledge
+        return recalled, PlanJob(request, expected, parked, seconds, conclusive, *known)
 
     def finish(self, job: PlanJob, report: PlanReport, now: float) -> PlanReport | None:
         """The plan to send; None if it is late, or a robot has been stopped since it was begun."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from typing import Any
 
 from rain_core.estimation.base import Estimator
@@ -50,7 +50,7 @@ class TeamEstimator:
     ) -> None:
         self._task, self._exact = task, fleet is None
         dt, site, timeouts = task.scenario.dt, task.site, tolerances.timeouts
-        self.estimator = estimator or task.make_estimator()
+        self.estimator = estimator or task.make_guarded_estimator()
         self.attacks = AttackHistory(dt, timeouts.attacker, now)
         starts = {
             r.name: tuple(at) for r, at in zip(site.robots, site.starts.tolist(), strict=True)
@@ -77,7 +77,15 @@ class TeamEstimator:
         radii = {member.name: member.radius for member in fleet.robots} if fleet else {}
         self._detectors = _cluster_detectors(task, fleet) if fleet else {}
         self.fusion = Fusion(
-            reorderer, self.attacks, starts, {}, timeouts, on_drop, radii, self._detectors
+            reorderer,
+            self.attacks,
+            starts,
+            {},
+            timeouts,
+            on_drop,
+            radii,
+            self._detectors,
+            task.scenario,
         )
 
     def add_pose(self, robot: str, message: Any) -> None:
@@ -104,7 +112,8 @@ class TeamEstimator:
 
     def step(self, step: int, stamp: int, epoch: int, now: float) -> Team:
         """Bring the belief to `stamp`. That and the mission's start, `epoch`, are in ns."""
-        return self.fusion.step(step, (stamp - epoch) / 1e9, epoch / 1e9, now)
+        team = self.fusion.step(step, (stamp - epoch) / 1e9, epoch / 1e9, now)
+        return replace(team, trust=self.estimator.trust())
 
 
 def _cluster_detectors(task: Task, fleet: Fleet) -> dict[str, ClusterDetector]:

@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rain_core.attacks.lies import Tampering
+from rain_core.config.scenario import AttackerSettings, Scenario
 from rain_core.estimation.ordering import MeasurementBuffer
 from rain_core.fleet.frames import Pose, PoseHistory, compose
 from rain_core.fleet.team import Team
@@ -35,7 +37,7 @@ class AttackHistory:
     """Who was attacked when. Each set holds from its stamp on, and vouches for one step."""
 
     def __init__(self, dt: float, patience: float, now: float) -> None:
-        self._dt = dt
+        self.dt = dt
         self._timeouts = patience
         # An attacker may be running that has not been discovered yet.
         self._sets: deque[tuple[float, tuple[str, ...]]] = deque(maxlen=1000)
@@ -52,7 +54,7 @@ class AttackHistory:
     def settled(self, time: float, now: float) -> bool:
         """Whether `at(time)` is final: the attacker has spoken for that time, or is gone."""
         newest = self._sets[-1][0] if self._sets else -math.inf
-        return time <= newest + self._dt + 1e-6 or now > max(newest, self._started) + self._timeouts
+        return time <= newest + self.dt + 1e-6 or now > max(newest, self._started) + self._timeouts
 
 
 class Fusion:
@@ -68,11 +70,15 @@ class Fusion:
         on_drop: Callable[[str, str], object],
         radii: dict[str, float] | None = None,
         detectors: Mapping[str, ClusterDetector] | None = None,
+        scenario: Scenario | None = None,
     ) -> None:
         """The robots that `radii` names are taken out of their teammates' scans.
 
-        The scans of the sensors that `detectors` names become sightings.
+        The scans of the sensors that `detectors` names become sightings. The `scenario` says what
+        an attack does, which is otherwise to blind.
         """
+        self._attacker = scenario.attacker if scenario else AttackerSettings()
+        self._tampering = Tampering(self._attacker, scenario.seed if scenario else 0)
         self._detectors = detectors or {}
         self.last_poses = dict(starts)
         self.withheld = 0
@@ -118,7 +124,7 @@ class Fusion:
             if observation.time >= epoch:
                 self._sort(observation, mounting, epoch, stamp, now)
         self._reorderer.advance(time)
-        absent, silent, named = self.absent(stamp), self.silent(stamp), self._attacks.at(stamp)
+        absent, silent, named = self.absent(stamp), self.silent(stamp), self._blinded(stamp, epoch)
         self.last_poses |= {n: poses.at(stamp) for n, poses in self._poses.items() if poses.times}
         attacked = tuple(name for name in self._poses if name in silent or name in named)
         return Team(step, time, dict(self.last_poses), attacked, silent, absent)
@@ -137,12 +143,18 @@ class Fusion:
             self._on_drop(kind, f"{robot}: dropped after {now - time:.1f} s")
         elif not (swept and self._attacks.settled(time, now)):
             self._waiting.append((observation, mounting))
-        elif robot in self._attacks.at(time):
+        elif robot in self._blinded(time, epoch):
             self.withheld += 1
         else:
             in_map = replace(self._place(observation, mounting), time=time - epoch)
+            in_map = self._tampering.one(in_map, attacked=robot in self._attacks.at(time))
             if not self._reorderer.add(in_map):
                 self._on_drop("repeated measurements", f"{robot}: dropped")
+
+    def _blinded(self, time: float, epoch: float) -> tuple[str, ...]:
+        """A set that holds at `time` was named at the last step before that."""
+        step = math.ceil((time - epoch) / self._attacks.dt - 1e-6) - 1
+        return self._attacker.blinded(self._attacks.at(time), step)
 
     def _place(self, observation: Observation, mounting: Mounting) -> Observation:
         poses, time = self._poses[observation.robot], observation.time

@@ -137,6 +137,10 @@ class Handover:
         """Make the next plan due at once, in place of one that is being made."""
         self._due, self._void = 0, True
 
+    def bring_forward(self) -> None:
+        """Make the next plan due at once, after any that is being made."""
+        self._due = 0
+
     def stands(self, name: str) -> None:
         """An absent robot is known not to drive on."""
         self._wakes.pop(name, None)

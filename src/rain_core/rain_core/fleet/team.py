@@ -1,8 +1,9 @@
 """The team as the estimator reports it at each step."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from rain_core.fleet.frames import Pose
+from rain_core.models.trust import Trust
 
 
 @dataclass(frozen=True)
@@ -16,6 +17,7 @@ class Team:
     attacked: tuple[str, ...] = ()
     silent: tuple[str, ...] = ()
     absent: tuple[str, ...] = ()
+    trust: Trust = field(default_factory=Trust)
 
     @property
     def present(self) -> dict[str, Pose]:

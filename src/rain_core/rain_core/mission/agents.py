@@ -4,6 +4,7 @@ import math
 import time as clock
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,12 +16,14 @@ from rain_core.config.scenario import Scenario
 from rain_core.config.streams import random_stream
 from rain_core.errors import InputError
 from rain_core.maps.obstacles import with_obstacles
+from rain_core.mission.knowledge import TeamKnowledge
 from rain_core.mission.plan_report import PlanReport
 from rain_core.mission.vetting import vetted_attack, vetted_controls
 from rain_core.models.beliefs import Belief, TargetBelief
 from rain_core.models.motion import rollout
 from rain_core.planning.maximin import maximin
 from rain_core.planning.navigation import Navigation
+from rain_core.planning.reserves import plan_around
 from rain_core.planning.team import (
     PlannerContext,
     TeamPlanner,
@@ -95,6 +98,13 @@ class MissionPlanner(Agent):
         self.use(task.scenario.planner.name)
         self._last: PlanReport | None = None
         self._empty_plans = 0
+        self.knowledge = TeamKnowledge()
+        """Of the next plan's robots. Whoever runs the planner keeps it up to date."""
+
+    @property
+    def adapts(self) -> bool:
+        """Whether it plans around blind robots. The paper's planners and your own do not."""
+        return self._plan is maximin
 
     def use(self, name: str) -> None:
         """Switch to another team planner; InputError if there is none of that name."""
@@ -153,6 +163,7 @@ class MissionPlanner(Agent):
             obstacles=nothing if obstacles is None else obstacles,
             remaining=self._remaining(time),
             deadline=started + _SEARCH_SHARE * (deadline - started),
+            vouching=self.knowledge.vouching if self.adapts else {},
             **self._standoff(belief, time),
         )
         driven, rest = self._navigate(belief, situation, goals or {})
@@ -218,11 +229,17 @@ class MissionPlanner(Agent):
         alpha = min(self.alpha, problem.size)
         rng = random_stream(scenario.seed, "planner", step)
         context = PlannerContext(rng, scenario.planner.rounds, scenario.planner.options)
-        plan = self._plan(problem, alpha, context)
-        controls = vetted_controls(self.name, plan, situation)
-        worst = worst_case(problem, plan.trajectories, alpha, deadline)
-        self._empty_plans = self._empty_plans + 1 if problem.exhausted else 0
         names = tuple(robot.name for robot in situation.robots)
+        blind = {robot for robot, name in enumerate(names) if name in self.knowledge.out}
+        if self.adapts and 0 < len(blind) < problem.size:
+            make = partial(self._factory, self.task, belief)
+            plan, worst = plan_around(blind, problem, make, self._plan, alpha, context, deadline)
+            controls = vetted_controls(self.name, plan, situation)
+        else:
+            plan = self._plan(problem, alpha, context)
+            controls = vetted_controls(self.name, plan, situation)
+            worst = worst_case(problem, plan.trajectories, alpha, deadline)
+        self._empty_plans = self._empty_plans + 1 if problem.exhausted else 0
         return PlanReport(
             step=step,
             time=situation.time,
@@ -253,12 +270,45 @@ class MissionAttacker(Agent):
         self._attack = _named(
             task.scenario, "attacker.name", self.name, "rain.attackers", ATTACKERS
         )
+        self._chosen: tuple[str, ...] = ()
+        self._chosen_at = -math.inf
+        self._answered: PlanReport | None = None
+
+    def victims(self, step: int, belief: Belief, plan: PlanReport | None) -> tuple[str, ...]:
+        """The robots that are attacked or have failed after `step`, given the plan in force."""
+        scenario, hold = self.task.scenario, self.task.scenario.attacker.hold
+        failed = scenario.attacker.failed(step)
+        if plan is not None and not plan.finished:
+            due = not 0 <= step - self._chosen_at < hold if hold else plan is not self._answered
+            if due:
+                self._chosen = self._choose(belief, _rest_of(plan, step if hold else 0), failed)
+                self._chosen_at, self._answered = step, plan
+        spared = max(self.alpha - len(failed), 0)
+        return (*failed, *[name for name in self._chosen if name not in failed][:spared])
 
     def choose(self, belief: Belief, report: PlanReport) -> tuple[str, ...]:
-        """The robots to blind until the next plan."""
-        problem, plans = self.revisit(belief, report)
-        alpha = min(self.alpha, problem.size)
+        """The robots that it would attack under this plan."""
+        return self._choose(belief, report, ())
+
+    def _choose(self, belief: Belief, report: PlanReport, failed: Sequence[str]) -> tuple[str, ...]:
+        """Failed sensors count against alpha."""
+        if not (working := [i for i, name in enumerate(report.robots) if name not in failed]):
+            return ()
+        names = tuple(report.robots[index] for index in working)
+        rest = {"starts": report.starts[working], "controls": report.controls[working]}
+        problem, plans = self.revisit(belief, replace(report, robots=names, **rest))
+        alpha = min(max(self.alpha - len(failed), 0), problem.size)
         rng = random_stream(self.task.scenario.seed, "attacker", report.step)
         attack = self._attack(problem, plans, alpha, rng)
         attack = vetted_attack(self.name, attack, problem.size, alpha)
         return tuple(problem.situation.robots[robot].name for robot in attack)
+
+
+def _rest_of(plan: PlanReport, step: int) -> PlanReport:
+    """The plan from `step` on, and then standing still for as long as was driven."""
+    if (done := min(step - plan.step, plan.controls.shape[1])) <= 0:
+        return plan
+    starts = np.array([plan.path(robot)[done] for robot in range(len(plan.robots))])
+    controls = np.pad(plan.controls[:, done:], ((0, 0), (0, done), (0, 0)))
+    time = plan.time + (step - plan.step) * plan.dt
+    return replace(plan, step=step, time=time, starts=starts, controls=controls)

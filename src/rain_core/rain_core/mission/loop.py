@@ -1,9 +1,9 @@
 """The RAIN loop (Algorithm 1) in one process."""
 
-import numpy as np
-
+from rain_core.attacks.lies import Tampering
 from rain_core.config.scenario import Scenario
 from rain_core.mission.agents import MissionAttacker, MissionPlanner
+from rain_core.mission.knowledge import SensorWatch
 from rain_core.mission.plan_report import PlanReport
 from rain_core.mission.recording import Recording
 from rain_core.mission.trace import Frame
@@ -23,14 +23,17 @@ class Mission:
         self.planner = MissionPlanner(self.task)
         self.attacker = MissionAttacker(self.task)
         self.simulator = self.task.make_simulator()
-        self.estimator = self.task.make_estimator()
+        self.estimator = self.task.make_guarded_estimator()
         self.recording = Recording(self.task)
         self.step = 0
         self.done = False
+        self.watch = SensorWatch(scenario)
         self._attacked: tuple[str, ...] = ()
-        self._controls = np.zeros((0, 0, 2))
+        self._tampering = Tampering(scenario.attacker, scenario.seed)
+        self._plan: PlanReport | None = None
+        self._outdated = False
         if self.task.senses_at_start:
-            self.estimator.update(0.0, self.simulator.observe(), ())
+            self.estimator.update(0.0, self._tampering.all(self.simulator.observe(), ()), ())
         self._record()
 
     def plan(self) -> PlanReport:
@@ -42,17 +45,20 @@ class Mission:
 
     def advance(self) -> None:
         """Replan if it is time, move, and fuse what the robots that are not attacked see."""
-        phase = self.step % self.scenario.planner.replan
-        if phase == 0:
-            report = self.plan()
-            self.recording.add_plan(report)
-            if report.finished:
+        scenario, plan = self.scenario, self._plan
+        early = self._outdated and self.planner.adapts and not scenario.attacker.follows_plans
+        if plan is None or early or self.step >= plan.step + scenario.planner.replan:
+            self._plan = plan = self.plan()
+            self.recording.add_plan(plan)
+            if plan.finished:
                 self.done = True
                 return
-            self._attacked = self.attacker.choose(self.belief, report)
-            self._controls = report.controls
-        self.simulator.move(self._controls[:, phase], self.scenario.dt)
-        self.estimator.update(self.simulator.time, self.simulator.observe(), self._attacked)
+        victims = self.attacker.victims(self.step, self.belief, plan)
+        blinded = scenario.attacker.blinded(victims, self.step)
+        self._attacked = tuple(name for name in scenario.robot_names if name in blinded)
+        self.simulator.move(plan.controls[:, self.step - plan.step], scenario.dt)
+        seen = self._tampering.all(self.simulator.observe(), set(victims).difference(blinded))
+        self.estimator.update(self.simulator.time, seen, self._attacked)
         self.step += 1
         self.done = self.step == self.scenario.steps
         self._record()
@@ -60,6 +66,10 @@ class Mission:
     def _record(self) -> None:
         now = self.simulator
         self.belief = self.estimator.belief()
-        truth = now.world.truth()
-        frame = Frame(self.step, now.time, now.poses, self._attacked, truth, now.collisions)
+        truth, trust = now.world.truth(), self.estimator.trust()
+        self._outdated = self.watch.observe(self.step, self._attacked, trust)
+        self.planner.knowledge = self.watch.knowledge
+        frame = Frame(
+            self.step, now.time, now.poses, self._attacked, truth, now.collisions, trust.suspects
+        )
         self.recording.add_frame(frame, self.belief)

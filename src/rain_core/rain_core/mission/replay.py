@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 from typing import Any
 
@@ -10,11 +10,14 @@ import numpy as np
 from pydantic import Field
 
 from rain_core.config.scenario import EstimatorSettings, Length, Sigma, TargetModelSettings
+from rain_core.estimation.base import EstimatorWrapper
 from rain_core.estimation.tracker import SensorModel, TargetEstimator
+from rain_core.estimation.trust.guard import GuardedEstimator
+from rain_core.estimation.trust.targets import TargetCheck
 from rain_core.maps.terrain import Terrain, open_terrain
 from rain_core.mission.replay_attack import AttackSettings, ReplayAttacker
 from rain_core.models.beliefs import TargetBelief
-from rain_core.models.observations import Sightings
+from rain_core.models.observations import Observation, Sightings
 from rain_core.models.robot import Sensor
 from rain_core.models.sensing import view_of
 
@@ -64,6 +67,10 @@ class Replay:
     attacked: int
     """How many of the sightings were withheld from the estimator."""
     gated: int
+    suspects: tuple[str, ...] = ()
+    """The robots that the estimator distrusts at the end."""
+    suspected: Mapping[str, float] = field(default_factory=dict)
+    """By robot, the share of its observations that came while it was a suspect."""
 
     def as_json(self) -> dict[str, Any]:
         belief = self.belief
@@ -78,28 +85,41 @@ class Replay:
             )
         }
         counts = {"sightings": self.sightings, "attacked": self.attacked, "gated": self.gated}
-        return {"targets": dict(sorted(targets.items())), **counts}
+        trust = {"suspects": list(self.suspects), "suspected": dict(self.suspected)}
+        return {"targets": dict(sorted(targets.items())), **counts, **trust}
 
 
 def replay(log: Sequence[Sightings], settings: ReplaySettings) -> Replay:
     """The belief at the log's end. The attacker chooses anew every `period` seconds."""
     robots = dict.fromkeys(sorted({seen.robot for seen in log}), settings.sensor)
     attacker = ReplayAttacker(settings, robots)
-    estimator = settings.make_estimator(robots)
+    tracker = settings.make_estimator(robots)
     labelled = all(name for seen in log for name in seen.targets)
-    # For labelled targets at rest time plays no part, and predicting would only add rounding.
     timeless = settings.static and labelled and settings.retire_after is None
-    log = _with_fields_of_view(log)
-    withheld = 0
+    check = TargetCheck(tracker.sensors, None if settings.static else tracker.velocity)
+    inner = _Timeless(tracker) if timeless else tracker
+    estimator = GuardedEstimator(inner, check, robots, history=4 * len(log))
+    log, withheld = _with_fields_of_view(log), 0
     for _, group in groupby(log, key=lambda seen: seen.time // settings.period):
         period = list(group)
-        attacked = attacker.victims(period)
+        victims = attacker.victims(period)
         for seen in period:
-            now = replace(seen, time=0.0) if timeless else seen
-            estimator.update(now.time, [now], attacked)
-            withheld += len(seen.targets) * (seen.robot in attacked)
-    total = sum(len(seen.targets) for seen in log)
-    return Replay(estimator.belief(), total, withheld, estimator.gated)
+            withheld += len(seen.targets) * (seen.robot in victims)
+            passed = attacker.tamper(seen, victims)
+            estimator.update(seen.time, [passed] if passed else [], ())
+    belief, total = tracker.belief(), sum(len(seen.targets) for seen in log)
+    trust = estimator.trust().suspects, estimator.suspected_shares()
+    return Replay(belief, total, withheld, estimator.gated, *trust)
+
+
+class _Timeless(EstimatorWrapper):
+    """For labelled targets at rest time plays no part, and predicting would only add rounding."""
+
+    def advance(self, time: float) -> None:
+        pass
+
+    def fuse(self, observation: Observation) -> None:
+        self.inner.fuse(replace(observation, time=0.0))
 
 
 def _with_fields_of_view(log: Sequence[Sightings]) -> list[Sightings]:

@@ -8,13 +8,14 @@ from pydantic import Field
 
 from rain_core.arrays import Arrays, Floats
 from rain_core.attacks.attackers import ATTACKERS
+from rain_core.attacks.lies import Tampering
+from rain_core.config.scenario import EffectSettings
 from rain_core.config.streams import random_stream
 from rain_core.errors import InputError
 from rain_core.estimation.base import Estimator
 from rain_core.estimation.ekf import locate
 from rain_core.files.complaints import suggest
 from rain_core.files.ids import plain_id
-from rain_core.files.validation import Settings
 from rain_core.maps.grid import UNKNOWN, Grid
 from rain_core.models.beliefs import Belief
 from rain_core.models.observations import Observation, Sightings
@@ -32,7 +33,7 @@ _TILE = 0.25
 _SCANS_WEIGHED = 12
 
 
-class AttackSettings(Settings):
+class AttackSettings(EffectSettings):
     attacker: str = "none"
     alpha: int = Field(0, ge=0)
     period: float = Field(12.5, ge=1e-3)
@@ -70,6 +71,14 @@ class ReplayAttacker:
         self._robots = tuple(Robot(name, np.zeros((1, 2)), sensors[name]) for name in sensors)
         self._attack = find_plugin(settings.attacker, "rain.attackers", ATTACKERS)
         self._rng = random_stream(settings.seed, "attacker")
+        self._tampering = None if settings.effect == "blind" else Tampering(settings, settings.seed)
+
+    def tamper(self, observation: Observation, victims: Collection[str]) -> Observation | None:
+        """What reaches the estimator, if anything."""
+        attacked = observation.robot in victims
+        if self._tampering is None:
+            return None if attacked else observation
+        return self._tampering.one(observation, attacked=attacked)
 
     def victims(self, period: Sequence[Observation], belief: Belief | None = None) -> set[str]:
         """Scans are weighed against the map `belief`."""
@@ -130,10 +139,9 @@ class AttackedEstimator(Estimator):
             victims = self._attacker.victims(held, self._inner.belief())
         for observation in held:
             self.observations += 1
-            if observation.robot in victims:
-                self.withheld += 1
-            else:
-                self._inner.fuse(observation)
+            self.withheld += observation.robot in victims
+            if passed := self._attacker.tamper(observation, victims):
+                self._inner.fuse(passed)
 
 
 def _information_gain(log: Sequence[Sightings], sensors: Mapping[str, Sensor]) -> _Value:

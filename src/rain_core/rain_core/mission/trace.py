@@ -26,6 +26,7 @@ class Frame:
     truth: Truth
     collisions: int
     """The count since the start."""
+    suspects: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

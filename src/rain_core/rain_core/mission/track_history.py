@@ -4,46 +4,35 @@ import math
 
 import numpy as np
 
-from rain_core.arrays import Arrays, Floats
-from rain_core.estimation.base import Estimator
-from rain_core.models.beliefs import Belief, TargetBelief
+from rain_core.arrays import Floats
+from rain_core.estimation.base import Estimator, EstimatorWrapper
+from rain_core.models.beliefs import TargetBelief
 from rain_core.models.observations import Observation, Sightings
 
 _SAMPLE_SECONDS, _GAP_SECONDS = 0.09, 0.7
 
 
-class TrackHistory(Estimator):
+class TrackHistory(EstimatorWrapper):
     """Passes all on to an estimator, and keeps where each confirmed track was sighted."""
 
     def __init__(self, inner: Estimator) -> None:
-        self._inner, self._sampled = inner, -math.inf
+        super().__init__(inner)
+        self._sampled = -math.inf
         self.sightings = 0
         self.paths: dict[str, list[tuple[float, float, float]]] = {}
         """By name, rows of time, x and y."""
 
-    def advance(self, time: float) -> None:
-        self._inner.advance(time)
-
     def fuse(self, observation: Observation) -> None:
         assert isinstance(observation, Sightings)
-        self._inner.fuse(observation)
+        self.inner.fuse(observation)
         self.sightings += len(observation.targets)
         if observation.time - self._sampled >= _SAMPLE_SECONDS:
-            belief, since = self._inner.belief(), observation.time - self._sampled
+            belief, since = self.inner.belief(), observation.time - self._sampled
             assert isinstance(belief, TargetBelief)
             self._sampled = observation.time
             for name, mean, unseen in zip(belief.names, belief.means, belief.unseen, strict=True):
                 if unseen < since - 1e-6:
                     self.paths.setdefault(name, []).append((belief.time, mean[0], mean[1]))
-
-    def belief(self) -> Belief:
-        return self._inner.belief()
-
-    def snapshot(self) -> Arrays:
-        return self._inner.snapshot()
-
-    def restore(self, snapshot: Arrays) -> None:
-        self._inner.restore(snapshot)
 
     def lines(self) -> list[Floats]:
         """Each track's (x, y), with a row of NaN wherever it went long unseen."""

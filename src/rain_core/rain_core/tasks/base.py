@@ -10,6 +10,8 @@ from rain_core.arrays import Floats
 from rain_core.config.scenario import Scenario
 from rain_core.config.tasks import TaskTraits
 from rain_core.estimation.base import Estimator
+from rain_core.estimation.trust.base import CrossCheck
+from rain_core.estimation.trust.guard import GuardedEstimator
 from rain_core.maps.obstacles import with_obstacles
 from rain_core.maps.terrain import Terrain
 from rain_core.models.beliefs import Belief
@@ -37,6 +39,16 @@ class Task(TaskTraits, ABC):
     @abstractmethod
     def make_estimator(self) -> Estimator:
         """An estimator that holds the prior."""
+
+    def make_cross_check(self, estimator: Estimator) -> CrossCheck | None:
+        """What compares the robots' observations for one of this task's estimators, if anything."""
+        return None
+
+    def make_guarded_estimator(self) -> Estimator:
+        """The estimator that missions use, which sets aside the robots that are outvoted."""
+        estimator = self.make_estimator()
+        check = self.make_cross_check(estimator)
+        return GuardedEstimator(estimator, check, self.scenario.robot_names) if check else estimator
 
     @abstractmethod
     def make_problem(self, belief: Belief, situation: Situation) -> Problem:

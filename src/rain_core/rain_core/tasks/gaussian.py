@@ -3,6 +3,7 @@
 import math
 from abc import abstractmethod
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,13 @@ from rain_core.tasks.base import Task
 
 _URGENCY = 10.0
 """In nats: about what watching one target is worth."""
+
+
+class Opinion(NamedTuple):
+    heard: list[int]
+    """The robots whose opinion is known."""
+    lateness: float
+    """From 1 up, as for a target that is overdue."""
 
 
 class GaussianTask(Task):
@@ -46,7 +54,19 @@ class GaussianTask(Task):
                     routers[robot.radius] = Router(terrain, robot.radius)
                 grounds[index] = Ground(terrain, routers[robot.radius])
         forecast = self.forecast(belief, situation)
-        return GaussianProblem(situation, forecast, grounds, self.scenario.planner.budget)
+        urgencies, exempt = forecast.urgencies.copy(), {}
+        for row, opinion in self.second_opinions(belief, situation).items():
+            if not urgencies[row]:
+                urgencies[row], exempt[row] = (
+                    _URGENCY * (opinion.lateness**1.5 - 1.0),
+                    opinion.heard,
+                )
+        forecast = forecast._replace(urgencies=urgencies)
+        return GaussianProblem(situation, forecast, grounds, self.scenario.planner.budget, exempt)
+
+    def second_opinions(self, belief: TargetBelief, situation: Situation) -> dict[int, Opinion]:
+        """By row of the forecast, where a further robot should look."""
+        return {}
 
     def urgencies(self, unseen_steps: Floats) -> Floats:
         """Zero until patience runs out, then growing as a drifting target's sigma does."""

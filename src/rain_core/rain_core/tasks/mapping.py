@@ -11,7 +11,9 @@ from scipy import ndimage, special
 
 from rain_core.arrays import Bools, Floats
 from rain_core.config.scenario import Scenario
+from rain_core.estimation.base import Estimator
 from rain_core.estimation.occupancy import OccupancyEstimator
+from rain_core.estimation.trust.scans import ScanCheck
 from rain_core.files.text import plain_number
 from rain_core.maps.drawn import RESOLUTION, room
 from rain_core.maps.grid import OCCUPIED, UNKNOWN, Grid
@@ -92,6 +94,9 @@ class MappingTask(Task):
         sensors = {robot.name: robot.sensor for robot in self.site.robots}
         radii = {robot.name: robot.radius for robot in self.site.robots}
         return OccupancyEstimator(self._world, sensors, radii)
+
+    def make_cross_check(self, estimator: Estimator) -> ScanCheck:
+        return ScanCheck({robot.name: robot.radius for robot in self.site.robots})
 
     def make_problem(self, belief: Belief, situation: Situation) -> MappingProblem:
         assert isinstance(belief, Grid)

@@ -7,7 +7,10 @@ import numpy as np
 
 from rain_core.arrays import Floats
 from rain_core.config.scenario import Scenario
+from rain_core.estimation.base import Estimator
 from rain_core.estimation.landmarks import LandmarkEstimator, age_landmarks
+from rain_core.estimation.tracker import SensorModel
+from rain_core.estimation.trust.landmarks import LandmarkCheck
 from rain_core.models.beliefs import Belief, TargetBelief
 from rain_core.models.covariance import Process, pack_landmarks
 from rain_core.models.observations import Truth
@@ -31,11 +34,11 @@ class SurveillanceTask(GaussianTask):
         "sensor": {"range": 10, "fov_deg": 360, "sigma_range": 0.15},
         "targets": 12,
         "target_model": {"q": 0.01},
-        "planner": {"horizon": 10, "budget": 1500, "patience": 40},
+        "planner": {"horizon": 10, "budget": 1500},
     }
     presets: ClassVar[dict[str, dict[str, Any]]] = {
         "paper": {"planner": {"name": "rtp"}},
-        "best": {"planner": {"name": "maximin", "replan": 2}},
+        "best": {"planner": {"name": "maximin", "replan": 2, "patience": 40}},
     }
     measures_bearings = False
 
@@ -54,6 +57,13 @@ class SurveillanceTask(GaussianTask):
     def make_estimator(self) -> LandmarkEstimator:
         views = {robot.name: view_of(robot.sensor) for robot in self.site.robots}
         return LandmarkEstimator(self.scenario, views, self.names, self.places)
+
+    def make_cross_check(self, estimator: Estimator) -> LandmarkCheck:
+        sensors = {
+            robot.name: SensorModel(view_of(robot.sensor), self.terrains[robot.name])
+            for robot in self.site.robots
+        }
+        return LandmarkCheck(sensors, self.names, self.places)
 
     def forecast(self, belief: TargetBelief, situation: Situation) -> Forecast:
         dt, q = situation.dt, self.scenario.target_model.q

@@ -10,8 +10,10 @@ import numpy as np
 from rain_core.arrays import Floats, Ints
 from rain_core.config.scenario import MAX_METRES, Scenario
 from rain_core.errors import InputError
+from rain_core.estimation.base import Estimator
 from rain_core.estimation.particles import ParticleFilter
 from rain_core.estimation.tracker import SensorModel, TargetEstimator
+from rain_core.estimation.trust.targets import TargetCheck
 from rain_core.maps.terrain import edge_distance
 from rain_core.models.beliefs import Belief, Modes, TargetBelief
 from rain_core.models.covariance import Process, pack_targets
@@ -27,10 +29,13 @@ from rain_core.simulation.targets import (
     RecordedWorld,
     read_tracks,
 )
-from rain_core.tasks.gaussian import GaussianTask, mean_entropy, mean_of
+from rain_core.tasks.gaussian import GaussianTask, Opinion, mean_entropy, mean_of
 from rain_core.tasks.search import area_search
 from rain_core.tasks.site import point_text
 from rain_core.tasks.tracking_metrics import IdentitySwitches, gospa, position_errors
+
+_LONE_STEPS, _MOST_LATENESS = 60, 1.5
+"""After a robot has gone unconfirmed for this long, a second is drawn to what it watches."""
 
 
 class TrackingTask(GaussianTask):
@@ -117,6 +122,24 @@ class TrackingTask(GaussianTask):
         for name, place in zip(self.names, self.places, strict=True):
             estimator.expect(name, place[:2])
         return estimator
+
+    def make_cross_check(self, estimator: Estimator) -> TargetCheck | None:
+        if not isinstance(estimator, TargetEstimator):
+            return None
+        return TargetCheck(estimator.sensors, estimator.velocity)
+
+    def second_opinions(self, belief: TargetBelief, situation: Situation) -> dict[int, Opinion]:
+        indices = {robot.name: index for index, robot in enumerate(situation.robots)}
+        split, wanted = self.scenario.planner.visibility == "probabilistic", {}
+        for row, target in enumerate(_hypotheses(belief, split=split)[0].tolist()):
+            if (vouching := situation.vouching.get(belief.names[target])) is None:
+                continue
+            involved = [indices[name] for name in vouching.robots if name in indices]
+            lateness = vouching.seconds / situation.dt / _LONE_STEPS
+            lateness = _MOST_LATENESS if len(vouching.robots) > 1 else min(lateness, _MOST_LATENESS)
+            if vouching.robots[0] in indices and len(involved) < len(indices) and lateness > 1:
+                wanted[row] = Opinion(involved, lateness)
+        return wanted
 
     def warm_up(self) -> None:
         """Those for a lost target."""

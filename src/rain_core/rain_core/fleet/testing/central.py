@@ -125,7 +125,7 @@ class CentralComputer:
             save_checkpoint(path, self._task.scenario, checkpoint)
         if self._step % 2 and len(self._saved) > 1:
             path.write_bytes(path.read_bytes()[:200])
-        found = newest_checkpoint(path, self._task.scenario, self._task.make_estimator)
+        found = newest_checkpoint(path, self._task.scenario, self._task.make_guarded_estimator)
         return found[1] if found else None
 
     def _start_estimator(self, saved: Checkpoint | None) -> None:
@@ -140,6 +140,7 @@ class CentralComputer:
         self.coordinator = Coordinator(self._task, self._fleet, _LEAD_TIME, self._note)
         self.coordinator.mode = mode or self.coordinator.mode
         self._planner = MissionPlanner(self._task)
+        self.coordinator.replans_early = self._planner.adapts
         self._job = None
 
     def _note(self, kind: str, _detail: str) -> None:

@@ -1,7 +1,7 @@
 """Which hypotheses each robot can reach, and what its trajectories see of them."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -64,7 +64,14 @@ class Sightline(NamedTuple):
 
 
 class Members:
-    def __init__(self, situation: Situation, forecast: Forecast, grounds: Sequence[Ground]) -> None:
+    def __init__(
+        self,
+        situation: Situation,
+        forecast: Forecast,
+        grounds: Sequence[Ground],
+        exempt: Mapping[int, Collection[int]],
+    ) -> None:
+        self._exempt = exempt
         self._situation, self._forecast, self._grounds = situation, forecast, grounds
         self.overdue = np.flatnonzero(forecast.urgencies)
         paths = forecast.places[:, :, 0] + 1j * forecast.places[:, :, 1]
@@ -90,6 +97,7 @@ class Members:
         rows = near[rows_in_reach(self._forecast.select(near), view, start, mover.stride)]
         rows = np.union1d(rows, wanted) if len(wanted) else rows
         forecast = self._forecast.select(rows)
+        forecast.urgencies[[robot in self._exempt.get(row, ()) for row in rows.tolist()]] = 0.0
         terrain, router = self._grounds[robot]
         routes = router.routes(forecast, view) if router else NO_ROUTES
         overdue = np.searchsorted(self.overdue, rows[forecast.urgencies > 0])

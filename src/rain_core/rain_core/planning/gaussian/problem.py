@@ -1,11 +1,11 @@
 """The time-averaged drop in log-determinant, as a `Problem`."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
-from rain_core.arrays import Bools, Floats
+from rain_core.arrays import Bools, Floats, Ints
 from rain_core.models.collision import arc_is_free, keeps_distance
 from rain_core.models.standoff import Standoff
 from rain_core.planning.gaussian.arvi import arvi
@@ -37,13 +37,19 @@ _HEDGE_SHARE = 4
 
 class GaussianProblem(Problem):
     def __init__(
-        self, situation: Situation, forecast: Forecast, grounds: Sequence[Ground], budget: int
+        self,
+        situation: Situation,
+        forecast: Forecast,
+        grounds: Sequence[Ground],
+        budget: int,
+        exempt: Mapping[int, Collection[int]] | None = None,
     ) -> None:
+        """`exempt[row]` are the robots that earn no reward for progress towards that row."""
         super().__init__(situation)
         self._forecast = forecast
         self._budget = budget
         self._blind = blind_determinants(forecast)
-        self._members = Members(situation, forecast, grounds)
+        self._members = Members(situation, forecast, grounds, exempt or {})
         size = 1 << max(_MEMO_PER_ROBOT * self.size, _LEAST_MEMO).bit_length()
         self._memo = Memo(np.zeros(size, np.uint64), np.empty(size))
         self._lock = threading.Lock()

@@ -1,0 +1,1 @@
+"""Which robots to believe, from how their readings agree with each other."""

@@ -1,0 +1,39 @@
+"""What each task supplies in order that its robots can be checked against each other."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection
+from typing import Any
+
+from rain_core.models.observations import Observation
+
+
+class CrossCheck(ABC):
+    history = 3000
+    """How many observations can be taken back."""
+
+    @abstractmethod
+    def votes(self, observation: Observation, suspects: Collection[str]) -> dict[str, float]:
+        """Note an observation. By witness that is no suspect: below 0 if it agrees, above if not."""
+
+    def forget(self, robot: str) -> None:  # noqa: B027
+        """Drop what a robot has said so far."""
+
+    def last_witnesses(self) -> dict[str, tuple[str, float]]:
+        """By target, the robot that saw it last, and when the target was first seen."""
+        return {}
+
+    def state(self) -> Any:
+        """What JSON can hold. Whatever it leaves out is learnt again after a restart."""
+        return None
+
+    def restore(self, state: Any) -> None:  # noqa: B027
+        """Continue from `state`."""
+
+
+def vote_of(squared_sigmas: float, log_spread: float) -> float:
+    """The log-odds that a gap is a fault's and not noise, within -1 and 1; 3 if it is gross.
+
+    `log_spread` is the log of the factor by which a fault widens the gap's density.
+    """
+    odds = squared_sigmas / 2 - log_spread
+    return min(max(odds, -1.0), 1.0) + min(max(odds / 5 - 1.0, 0.0), 2.0)

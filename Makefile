@@ -1,5 +1,5 @@
 PYTHON ?= python3
-ARGS ?= demo --out results/$@ --overwrite
+ARGS ?= demo --view --out results/$@ --overwrite
 # The environment's folder, and the lock in requirements/ if not the one that suits this shell.
 VENV := .venv
 LOCK :=

@@ -34,9 +34,9 @@ def pytest_sessionstart(session):
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item):
-    """With CI=true, a test that needs Gazebo or Docker fails where it would skip."""
+    """With CI=true, a test that needs a browser, Gazebo or Docker fails where it would skip."""
     report = yield
-    needs = [name for name in ("docker", "gazebo") if item.get_closest_marker(name)]
+    needs = [name for name in ("browser", "docker", "gazebo") if item.get_closest_marker(name)]
     if report.skipped and needs and os.environ.get("CI") == "true":
         report.outcome = "failed"
         report.longrepr = f"A {needs[0]} test may not skip with CI=true. {report.longrepr[2]}"

@@ -27,6 +27,7 @@
             <topic>tb3/follower_state</topic>
             <topic>map</topic>
             <topic>team</topic>
+            <topic>trust</topic>
             <topic>emergency_stop</topic>
             <topic>emergency_relay</topic>
           </topics>
@@ -43,6 +44,7 @@
           <topics publish="ALLOW">
             <topic>map</topic>
             <topic>team</topic>
+            <topic>trust</topic>
             <topic>/diagnostics</topic>
             <topic>/parameter_events</topic>
             <topic>/rosout</topic>
@@ -86,6 +88,7 @@
           <topics subscribe="ALLOW">
             <topic>map</topic>
             <topic>team</topic>
+            <topic>trust</topic>
             <topic>plan</topic>
             <topic>attacked</topic>
             <topic>truth</topic>
@@ -111,6 +114,7 @@
           <topics subscribe="ALLOW">
             <topic>map</topic>
             <topic>team</topic>
+            <topic>trust</topic>
             <topic>plan</topic>
             <topic>truth</topic>
           </topics>
@@ -237,6 +241,34 @@
         </profile>
       </profiles>
     </enclave>
+    <enclave path="/rain/viewer">
+      <profiles>
+        <profile ns="/" node="viewer">
+          <topics publish="ALLOW">
+            <topic>emergency_stop</topic>
+            <topic>/diagnostics</topic>
+            <topic>/parameter_events</topic>
+            <topic>/rosout</topic>
+          </topics>
+          <topics subscribe="ALLOW">
+            <topic>map</topic>
+            <topic>team</topic>
+            <topic>trust</topic>
+            <topic>plan</topic>
+            <topic>truth</topic>
+            <topic>fleet/mode</topic>
+            <topic>/diagnostics</topic>
+          </topics>
+          <services request="ALLOW">
+            <service>planner/set_parameters</service>
+            <service>fleet/*</service>
+          </services>
+          <services reply="ALLOW">
+            <service>~/*</service>
+          </services>
+        </profile>
+      </profiles>
+    </enclave>
     <enclave path="/rain/operator">
       <profiles>
         <profile ns="/" node="operator">
@@ -260,6 +292,7 @@
             <topic>/parameter_events</topic>
             <topic>plan</topic>
             <topic>team</topic>
+            <topic>trust</topic>
           </topics>
           <services request="ALLOW">
             <service>planner/*</service>

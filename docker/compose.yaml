@@ -30,7 +30,7 @@ x-mission: &mission
   user: ${RAIN_UID:-1000}:${RAIN_GID:-1000}
   command: [demo, --out, results/gazebo, --overwrite]
   volumes: [*results, *config, *kernels]
-  network_mode: none
+  network_mode: ${RAIN_NETWORK:-none}
   init: true
   cap_drop: [ALL]
   shm_size: 512m  # Fast DDS speaks through shared memory.

@@ -14,7 +14,7 @@ sort_arguments() {
                 shift
                 ;;
             --record) for_base+=("$1") ;;
-            --backend | --backend=* | --nodes | --nodes=* | --gui | --rviz | --use-sim-time)
+            --backend | --backend=* | --nodes | --nodes=* | --gui | --rviz | --view* | --use-sim-time)
                 refuse "fleet runs the 2D simulator and places the nodes itself; leave out $1."
                 ;;
             *) for_all+=("$1") ;;

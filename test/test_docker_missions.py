@@ -8,6 +8,7 @@ import subprocess
 import time
 from contextlib import suppress
 from pathlib import Path
+from urllib.request import ProxyHandler, build_opener
 
 import numpy as np
 import pytest
@@ -119,11 +120,25 @@ def left_behind(run):
     return re.findall(rf"^rain-[a-z]+-{run.process.pid}\b.*", names, re.MULTILINE)
 
 
-def test_sim_leaves_results_that_the_user_owns(sim_image, docker_run, checkout, monkeypatch):
+def page_of(run, seconds):
+    """The live page, as this computer gets it at the address that the run prints."""
+    deadline, direct = time.monotonic() + seconds, build_opener(ProxyHandler({}))
+    while time.monotonic() < deadline and run.process.poll() is None:
+        if found := re.search(r"http://127\.0\.0\.1:\S+", run.stderr):
+            with suppress(OSError), direct.open(found[0], timeout=5) as answer:
+                return answer.read().decode()
+        time.sleep(0.2)
+    raise AssertionError(run.stderr)
+
+
+def test_sim_shows_its_page_and_leaves_results_that_the_user_owns(
+    sim_image, docker_run, checkout, monkeypatch
+):
     if os.getuid() == 0:
         monkeypatch.setenv("SUDO_UID", str(USER))
         monkeypatch.setenv("SUDO_GID", str(USER))
-    run = docker_run("sim", *MISSION)
+    run = docker_run("sim", *MISSION, "--view")
+    assert page_of(run, 600).startswith("<!doctype html>")
     assert run.wait(600) == 0, run.stderr
     metrics = json.loads(run.stdout)
     assert metrics["steps"] == 10

@@ -1,12 +1,14 @@
 """A mission over ROS is the mission of `rain run`."""
 
 import json
+import re
 
 import numpy as np
 import pytest
 
 pytest.importorskip("rclpy")
 
+from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Path
 from rain_msgs.msg import AttackedSet, TeamPlan
 from visualization_msgs.msg import Marker, MarkerArray
@@ -57,6 +59,31 @@ def test_any_start_order_gives_the_same_metrics(
     with bench(20, scenario=path, json=True) as ros:
         run_nodes(ros, ORDERS[order])
     same_as_in_process(json.loads(capsys.readouterr().out), path)
+
+
+@pytest.mark.parametrize(
+    ("task", "attack"),
+    [
+        ("tracking", {"name": "random", "hold": 4, "failures": {"r1": 9}}),
+        ("tracking", {"hold": 99, "effect": "bias", "bias": 3}),
+        ("mapping", {"hold": 3, "effect": "drift", "drift": 0.3}),
+    ],
+)
+def test_lasting_attacks_and_lies_give_the_same_metrics(
+    task, attack, scenario_file, same_as_in_process, capsys
+):
+    crowded = {"world": {"size": [6, 6]}, "sensor": {"fov_deg": 360}, "target_model": {"q": 0.001}}
+    lies = attack.get("effect") == "bias"
+    path = scenario_file(task, attacker=attack, **crowded if lies else {})
+    with bench(20, scenario=path, json=True) as ros:
+        reports = ros.collect(DiagnosticArray, "/diagnostics", topics.RELIABLE)
+        run_nodes(ros, ORDERS["mixed"])
+        ros.spin(1.1 * lies)
+    trace = same_as_in_process(json.loads(capsys.readouterr().out), path)
+    assert trace.plans[1].step == 1 or "effect" in attack, "it replans on seeing who is blind"
+    warned = {found for r in reports for found in re.findall(r"suspect (r\d)", r.status[0].message)}
+    assert warned == set(trace.frames[-1].suspects)
+    assert len(warned) == lies
 
 
 def test_a_finished_map_ends_the_mission(scenario_file, same_as_in_process, capsys):

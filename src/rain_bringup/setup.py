@@ -29,6 +29,7 @@ setup(
         "console_scripts": [
             "recorder = rain_bringup.recorder:main",
             "markers = rain_bringup.markers:main",
+            "viewer = rain_bringup.viewer:main",
         ],
         "rain.commands": [
             "up = rain_bringup.up:up",

@@ -11,7 +11,16 @@ setup(
     version=ET.parse("package.xml").findtext("version"),
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
     package_data={
-        NAME: ["py.typed", "**/*.yaml", "**/*.pgm", "**/*.png", "**/*.html", "**/*.j2"],
+        NAME: [
+            "py.typed",
+            "**/*.yaml",
+            "**/*.pgm",
+            "**/*.png",
+            "**/*.html",
+            "**/*.j2",
+            "view/*.css",
+            "view/*.js",
+        ],
     },
     entry_points={"console_scripts": ["rain = rain_core.cli:main"]},
     data_files=[

@@ -3,26 +3,30 @@
 from rain_msgs.msg import AttackedSet
 
 from rain_core.mission.agents import MissionAttacker, MissionPlanner
-from rain_core.mission.plan_report import PlanReport
 from rain_ros import topics
 from rain_ros.geometry import header
 from rain_ros.mission import MissionNode, PlanFeed, StepEstimate, follow_steps
 from rain_ros.node import run
+from rain_ros.teams import known
 
 
 class Attacker:
-    """Chooses its victims anew when a plan starts, and names them at every step."""
+    """Names its victims at every step."""
 
     def __init__(self, node: MissionNode) -> None:
         self._attacker = MissionAttacker(node.task)
         if node.fleet is not None:
             MissionPlanner(node.task).warm_up()
         self._estimate: StepEstimate | None = None
-        self._plan: PlanReport | None = None
-        self._victims: tuple[str, ...] = ()
         self._publisher = node.publisher(AttackedSet, topics.ATTACKED)
         self._plans = PlanFeed(node, self._attack)
+        self._team = node.scenario.robot_names
+        self._chosen: tuple[str, ...] = ()
+        node.listen(AttackedSet, topics.BLIND, self._on_choice, topics.LATEST)
         follow_steps(node, self._on_step)
+
+    def _on_choice(self, message: AttackedSet) -> None:
+        self._chosen = known(message.robots, self._team)
 
     def _on_step(self, estimate: StepEstimate) -> None:
         self._estimate = estimate
@@ -32,14 +36,12 @@ class Attacker:
         estimate = self._estimate
         if estimate is None or self._plans.awaited(estimate):
             return
-        plan = self._plans.in_force(estimate)
-        if plan is not None and plan is not self._plan and not plan.finished:
-            self._plan, self._victims = plan, self._attacker.choose(estimate.belief, plan)
-        self._estimate = None
+        step, self._estimate = estimate.team.step, None
+        victims = self._attacker.victims(
+            step, estimate.belief, self._plans.in_force(estimate), self._chosen
+        )
         self._publisher.publish(
-            AttackedSet(
-                header=header(estimate.stamp), step=estimate.team.step, robots=self._victims
-            )
+            AttackedSet(header=header(estimate.stamp), step=step, robots=victims)
         )
 
 

@@ -10,10 +10,12 @@ from geometry_msgs.msg import TwistStamped
 from nav_msgs.msg import Odometry
 from rain_msgs.msg import GroundTruth
 from rosgraph_msgs.msg import Clock
-from std_msgs.msg import UInt32
+from std_msgs.msg import String, UInt32
+from std_srvs.srv import Trigger
 
 from rain_attack_sim.fleet_simulator import FleetSimulator
 from rain_attack_sim.outputs import odometry_message, truth_of
+from rain_core.fleet.coordinator import Mode
 from rain_core.sensing.transforms import Transform
 from rain_ros import topics
 from rain_ros.driving import control_from
@@ -55,13 +57,29 @@ class LockStepSimulator:
                 TwistStamped, topics.of_robot(name, "cmd_vel"), partial(self._command, name)
             )
         node.listen(UInt32, topics.RECORDED, lambda m: self._arrivals.add(m.data, _RECORDER, None))
+        self._paused, self._held = False, list[tuple[int, dict[str, Any]]]()
+        self._modes = node.publisher(String, topics.MODE, topics.LATEST)
+        for name, mode in (("start", Mode.RUNNING), ("pause", Mode.PAUSED)):
+            node.create_service(Trigger, topics.service(name), partial(self._change, mode))
         node.health.checks.append(self._faults)
         self._publish([(0.0, 0.0)] * len(names))
 
     def _command(self, robot: str, message: TwistStamped) -> None:
         self._arrivals.add(self._node.step_of(message), robot, control_from(message))
 
+    def _change(self, mode: Mode, _request: Any, response: Any) -> Any:
+        """A pause stops time itself, and so changes no result."""
+        self._paused, self._moved_at = mode is Mode.PAUSED, time.monotonic()
+        self._modes.publish(String(data=mode.value))
+        if self._held and not self._paused:
+            self._move(*self._held.pop())
+        response.success, response.message = True, mode.value
+        return response
+
     def _move(self, step: int, parts: dict[str, Any]) -> None:
+        if self._paused:
+            self._held = [(step, parts)]
+            return
         controls = [parts[name] for name in self._names]
         self._simulator.move(np.array(controls), self._node.scenario.dt)
         self._step, self._moved_at = step + 1, time.monotonic()
@@ -85,7 +103,11 @@ class LockStepSimulator:
     def _faults(self) -> Iterator[Fault]:
         missing = ", ".join(sorted(self._arrivals.missing(self._step)))
         waited = time.monotonic() - self._moved_at
-        if waited > _PATIENCE_SECONDS and self._step < self._node.scenario.steps:
+        if (
+            waited > _PATIENCE_SECONDS
+            and not self._paused
+            and self._step < self._node.scenario.steps
+        ):
             yield Fault(
                 WARN, "stalled", f"step {self._step} waits for {missing}; do all nodes run?"
             )

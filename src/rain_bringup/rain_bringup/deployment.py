@@ -12,7 +12,7 @@ from ament_index_python import PackageNotFoundError, get_package_prefix
 from rain_bringup.gazebo.backend import gazebo_options, on_own_clock, write_world
 from rain_bringup.gazebo.fleet import gazebo_fleet
 from rain_bringup.isolation import Place, claim_place
-from rain_bringup.nodes import BACKENDS, Options, Process, node_list, watchdogs
+from rain_bringup.nodes import BACKENDS, Options, Process, node_list, viewer_process, watchdogs
 from rain_bringup.parameters import read_parameters, write_parameters
 from rain_bringup.rviz import rviz_process
 from rain_bringup.supervision import operator_notes, stop_folder, supervised
@@ -25,6 +25,7 @@ from rain_core.fleet.fitting import fit_scenario, outrun_sensors, simulated
 from rain_core.fleet.schema import Fleet, read_fleet, ros_path
 from rain_core.mission.loop import Mission
 from rain_core.report.console import note, spinner
+from rain_core.view.address import free_address
 
 _LOG_LEVELS = ("debug", "info", "warn", "error", "fatal")
 _USING_KERNELS = {"planner", "estimator", "attacker", "simulator", "adapter"}
@@ -59,6 +60,7 @@ class Deployment:
 def prepare(scenario: Scenario, options: Options, stack: ExitStack) -> Deployment:
     """Raises RainError for any mistake. What the nodes need lasts until `stack` is closed."""
     _check(options)
+    options = replace(options, view=options.view or bool(options.view_address))
     folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="rain-")))
     files = {"scenario": _write(folder / "scenario.yaml", dump_scenario(scenario))}
     if options.backend == "gazebo":
@@ -80,6 +82,11 @@ def prepare(scenario: Scenario, options: Options, stack: ExitStack) -> Deploymen
     if options.rviz:
         rviz = rviz_process(mission.task.site, folder, own_tf=options.backend != "real")
         processes.append(replace(rviz, parameters={"use_sim_time": options.use_sim_time}))
+    notes: list[str] = []
+    if options.view:
+        address = free_address(options.view_address)
+        processes.append(viewer_process(address, options, files))
+        notes.append(f"Watch the mission at {address.url}")
     if fleet is not None and options.backend == "gazebo":
         write_world(mission.task, fleet, options.rate, folder, options.models)
         processes = list(map(on_own_clock, processes))
@@ -90,7 +97,6 @@ def prepare(scenario: Scenario, options: Options, stack: ExitStack) -> Deploymen
     )
     place = claim_place(options, names, stack)
     _prepare_results(options, names)
-    notes: list[str] = []
     if fleet is not None:
         stops = stop_folder(fleet, options, place, folder)
         processes = supervised(processes, folder, stops, stack)

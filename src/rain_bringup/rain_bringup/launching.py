@@ -31,6 +31,8 @@ ARGUMENTS = {
     "backend": ("sim", f"What moves the robots: {', '.join(BACKENDS)}."),
     "fleet": ("", "The fleet file. With backend sim, its robots are simulated in real time."),
     "nodes": ("", "Start only these on this computer, as in planner,estimator or r0_follower."),
+    "view": ("false", "Serve a live page, and print its address."),
+    "view_address": ("", "Where the page listens: HOST, HOST:PORT or PORT. Default: loopback."),
     "rviz": ("false", "Open rviz."),
     "gui": ("false", "Open Gazebo's window."),
     "models": ("", "SDF models to add to Gazebo's world, as in crate.sdf,shelf.sdf."),
@@ -38,14 +40,14 @@ ARGUMENTS = {
     "overwrite": ("false", "Replace earlier results."),
     "animation": ("true", "Draw animation.gif."),
     "record": ("false", "Save the estimator's inputs as an MCAP bag among the results."),
-    "rate": ("", "Simulated seconds per second. Default: as fast as possible, or 1 with rviz."),
+    "rate": ("", "Simulated seconds per second. Default: unlimited, or 1 with rviz or view."),
     "network": ("false", "Let other computers reach a simulation."),
     "namespace": ("", "The namespace of the whole team."),
     "params_file": ("", "A ROS parameter file for the nodes."),
     "use_sim_time": ("false", "Take a fleet's time from /clock."),
     "log_level": ("info", "debug, info, warn, error or fatal."),
 }
-_SWITCHES = ("rviz", "gui", "overwrite", "animation", "record", "network", "use_sim_time")
+_SWITCHES = ("view", "rviz", "gui", "overwrite", "animation", "record", "network", "use_sim_time")
 _SECONDS_FOR_PICTURES = "600"
 
 
@@ -86,6 +88,7 @@ def _options(given: dict[str, str]) -> Options:
     nodes = tuple(given["nodes"].replace(",", " ").split())
     paths = (path.strip() for path in given["models"].split(","))
     values["models"] = tuple(Path(path).expanduser() for path in paths if path)
+    values["view_address"] = given["view_address"]
     return Options(nodes=nodes, rate=rate, namespace=given["namespace"], **values)
 
 

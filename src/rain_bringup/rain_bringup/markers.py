@@ -102,6 +102,8 @@ def _marker(
     if kind == Marker.TRIANGLE_LIST:
         marker.scale.y = marker.scale.z = scale
     graded = any(shape.strength != 1.0 for shape in shapes)
+    if graded and kind == Marker.TRIANGLE_LIST:
+        marker.color.a = 1.0  # rviz multiplies each vertex's opacity by this.
     for shape in shapes:
         fan = [_point(shape.centre, z)] if kind == Marker.TRIANGLE_LIST else []
         corners = [_point(at, z) for at in shape.points]

@@ -1,5 +1,6 @@
 """The one list of processes for a mission, which `rain up` and the launch file both start."""
 
+import json
 from dataclasses import dataclass, field
 from enum import Enum
 from functools import partial
@@ -10,6 +11,7 @@ from rain_bringup.gazebo.installation import GET_GAZEBO, find_gazebo
 from rain_core.config.scenario import Scenario
 from rain_core.errors import InputError
 from rain_core.fleet.schema import Fleet
+from rain_core.view.address import VARIABLE, Address
 
 BACKENDS = ("sim", "gazebo", "real")
 FOLLOWERS, WATCHDOG = "followers", "watchdog"
@@ -44,6 +46,9 @@ class Options:
     record: bool = False
     models: tuple[Path, ...] = ()
     """SDF models to add to Gazebo's world."""
+    view: bool = False
+    view_address: str = ""
+    """HOST, HOST:PORT or PORT. Empty: a free port on loopback."""
 
 
 class Ending(Enum):
@@ -90,7 +95,7 @@ def node_list(scenario: Scenario, options: Options, files: dict[str, str]) -> li
         "animation": options.animation,
         "json": options.as_json,
     }
-    rate = {} if on_clock else {"rate": options.rate or float(options.rviz)}
+    rate = {} if on_clock else {"rate": options.rate or float(options.rviz or options.view)}
     # Lock step needs no follower to fail alone, and DDS on localhost finds only 32 processes.
     names = scenario.robot_names
     crowd = (
@@ -133,6 +138,14 @@ def watchdogs(processes: list[Process], fleet: Fleet, options: Options) -> list[
     bases = tuple(f"{robot.topic('cmd_vel')}:{robot.cmd_vel_type}" for robot in guarded)
     clock = {"use_sim_time": options.use_sim_time}
     return [Process(WATCHDOG, "rain_planner", WATCHDOG, bases, clock, Ending.RESTARTS)]
+
+
+def viewer_process(address: Address, options: Options, files: dict[str, str]) -> Process:
+    """A mission goes on without it, and on the clock it comes back at the same address."""
+    values = {**files, "use_sim_time": options.use_sim_time, "simulated": options.backend != "real"}
+    ending = Ending.RESTARTS if "fleet" in files else Ending.IGNORED
+    secret = {VARIABLE: json.dumps(address)}
+    return Process("viewer", "rain_bringup", "viewer", (), values, ending, environment=secret)
 
 
 def _gazebo(options: Options, shared: dict[str, Any]) -> list[Process]:

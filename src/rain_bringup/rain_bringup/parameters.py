@@ -23,6 +23,7 @@ PARAMETERS = {
     "attacker": ("scenario",),
     "recorder": ("scenario", "out", "overwrite", "animation", "json"),
     "markers": ("scenario", "rate"),
+    "viewer": ("scenario", "simulated"),
     "simulator": ("scenario", "rate", "odometry_rate", "sensor_rate"),
     "adapter": ("scenario",),
     "follower": ("rate", "gain", "require_scan", "pose_timeout", "scan_timeout"),

@@ -37,6 +37,8 @@ def up(
     namespace: str = "",
     use_sim_time: bool = False,
     models: tuple[Path, ...] = (),
+    view: bool = False,
+    view_address: str = "",
 ) -> int:
     """Run a mission as ROS 2 nodes, and leave none behind; the exit code."""
     given = (backend, fleet, nodes, rviz, out, overwrite, animation, as_json, rate, network)
@@ -48,6 +50,8 @@ def up(
         gui=gui,
         record=record,
         models=models,
+        view=view,
+        view_address=view_address,
     )
     running: _Running = {}
     with ExitStack() as stack:

@@ -12,7 +12,7 @@ import yaml
 pytest.importorskip("rclpy")
 
 from rain_attack_sim import attacker, simulator
-from rain_bringup import markers, recorder
+from rain_bringup import markers, recorder, viewer
 from rain_bringup.deployment import prepare
 from rain_bringup.endings import RestartPolicy
 from rain_bringup.isolation import claim_place
@@ -161,7 +161,7 @@ def test_the_turtlebot_example_needs_no_scaling():
 def test_the_security_policy_allows_what_the_nodes_use_and_no_more():
     policy = ET.parse(CONFIG / "sros2_policy.xml")
     with bench(26, scenario=CONFIG / "turtlebot_mapping.yaml", fleet=FLEET) as ros:
-        for make in (planner.make_node, recorder.make_node, markers.make_node):
+        for make in (planner.make_node, recorder.make_node, markers.make_node, viewer.make_node):
             ros.add(make())
         ros.add(estimator.make_node("mapping"))
         for robot in ("tb1", "tb2", "tb3"):

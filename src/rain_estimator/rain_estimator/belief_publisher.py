@@ -1,13 +1,13 @@
 """Publishes the result of a step."""
 
-from rain_msgs.msg import SearchGrid, TeamState
+from rain_msgs.msg import SearchGrid, TeamState, TeamTrust
 
 from rain_core.fleet.team import Team
 from rain_core.models.beliefs import Belief
 from rain_ros import topics
 from rain_ros.beliefs import belief_message, belief_topic, search_message
 from rain_ros.mission import MissionNode
-from rain_ros.teams import team_message
+from rain_ros.teams import team_message, trust_message
 
 
 class BeliefPublisher:
@@ -17,11 +17,13 @@ class BeliefPublisher:
         topic, kind = belief_topic(node.scenario.task)
         self._beliefs = node.publisher(kind, topic, topics.LATEST)
         self._teams = node.publisher(TeamState, topics.TEAM, topics.LATEST)
+        self._trust = node.publisher(TeamTrust, topics.TRUST, topics.LATEST)
         self._cells = node.task.search_cells
         if len(self._cells):
             self._search = node.publisher(SearchGrid, topics.SEARCH, topics.LATEST)
 
     def publish(self, stamp: int, team: Team, belief: Belief) -> None:
+        self._trust.publish(trust_message(team.trust, stamp))
         if len(self._cells):
             self._search.publish(search_message(belief, self._cells, stamp))
         self._beliefs.publish(belief_message(belief, stamp))

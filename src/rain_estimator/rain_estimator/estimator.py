@@ -143,6 +143,9 @@ class EstimatorNode:
             yield Fault(WARN, "silent sensors", f"{names}; they count as attacked")
         for topic in silent:
             yield from mismatches(node, topic, publishing=False)
+        for name in self._core.estimator.trust().suspects:
+            remedy = "its readings are set aside; check its pose and its sensor"
+            yield Fault(WARN, f"suspect {name}", f"its teammates contradict it, so {remedy}")
         for sensor, complaint in self._core.complaints().items():
             yield Fault(WARN, f"unusable scanner {sensor}", complaint)
 

@@ -49,7 +49,7 @@ class PlannerNode:
                     FollowerState, topics.state_of(name), listener, topics.SENSOR, polled=True
                 )
             node.every(_REPORT_SECONDS, node.inbox.drain)
-            node.health.checks.append(self._faults)
+        node.health.checks.append(self._faults)
         follow_steps(node, self._on_step)
 
     def _now(self, estimate: StepEstimate) -> float:
@@ -59,12 +59,14 @@ class PlannerNode:
 
     def _on_step(self, estimate: StepEstimate) -> None:
         may_plan = not (self._planning.busy or (self._stop and self._stop.raised))
-        now = self._now(estimate)
+        now, self._core.replans_early = self._now(estimate), self._planning.replans_early
         halted, job = self._core.step(estimate.team, estimate.belief, now, may_plan=may_plan)
         self._planning.halt(halted, estimate.stamp)
         if job is not None:
             then = partial(self._on_plan, estimate, job)
             self._planning.submit(job.run, time.monotonic() + job.seconds, then)
+        elif may_plan:
+            self._planning.keep(estimate.team.step)
         if self._operator is not None:
             self._operator.announce()
 
@@ -75,6 +77,8 @@ class PlannerNode:
     def _faults(self) -> Iterator[Fault]:
         if stuck := [robot for robot, report in self._core.reports.items() if report.stuck]:
             yield Fault(WARN, "stuck robots", f"{', '.join(stuck)}; plans leave them out")
+        if excess := self._core.watch.excess(self._planning.alpha):
+            yield Fault(WARN, "more blind robots than alpha", excess)
         if self._core.mode is Mode.WAITING:
             yield Fault(WARN, "waiting for start", "`rain fleet start` lets the robots begin")
 

@@ -4,6 +4,7 @@ import math
 import time as clock
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
+from copy import copy
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped
@@ -66,8 +67,21 @@ class Planning:
             name: node.publisher(Path, topics.of_robot(name, "path"), topics.LATEST)
             for name in names
         }
+        self._stepwise: TeamPlan | None = None
         self._unsent_paths: dict[str, tuple[PlanReport, int, int]] = {}
         node.every(_PATH_SECONDS, self._send_paths)
+
+    @property
+    def alpha(self) -> int:
+        return int(self._node.get_parameter("alpha").value)
+
+    @property
+    def replans_early(self) -> bool:
+        """In lock step only failures, lies and attacks that hold can call for that."""
+        node = self._node
+        return self._planner.adapts and not (
+            node.fleet is None and node.scenario.attacker.follows_plans
+        )
 
     @property
     def busy(self) -> bool:
@@ -101,7 +115,7 @@ class Planning:
         then: Callable[[PlanReport], object],
     ) -> None:
         """Like `start`, for any `work` that takes the planner and the deadline."""
-        self._planner.alpha, self._deadline = self._node.get_parameter("alpha").value, deadline
+        self._planner.alpha, self._deadline = self.alpha, deadline
         if (name := self._node.get_parameter("planner").value) != self._planner.name:
             self._planner.use(name)
         future = self._worker.submit(work, self._planner, deadline)
@@ -111,13 +125,11 @@ class Planning:
     def publish(self, report: PlanReport, stamp: int) -> None:
         """Send out a plan that starts at `stamp`. No robot drives past the mission's end."""
         scenario = self._node.scenario
-        message = plan_message(report, stamp, scenario.planner.replan)
+        stepwise = self.replans_early and self._node.fleet is None
+        message = plan_message(report, stamp, 1 if stepwise else scenario.planner.replan)
         message.planner, message.alpha = self._planner.name, self._planner.alpha
-        self._team.publish(message)
-        left = 0 if report.finished else scenario.steps - report.step
-        for plan in message.robots:
-            plan.linear, plan.angular = plan.linear[:left], plan.angular[:left]
-            self.publisher.send(plan)
+        self._stepwise = message if stepwise else None
+        self._send(message)
         self._unsent_paths |= {name: (report, i, stamp) for i, name in enumerate(report.robots)}
         self._send_paths()
         self._node.health.values |= {
@@ -125,6 +137,20 @@ class Planning:
             "value": report.value,
             "worst value": report.worst_value,
         }
+
+    def keep(self, step: int) -> None:
+        """Tell the nodes that wait for each step's plan that the last one still holds."""
+        if (message := self._stepwise) is not None and step < self._node.scenario.steps:
+            for plan in message.robots:
+                plan.replan = step + 1 - message.step
+            self._send(message)
+
+    def _send(self, message: TeamPlan) -> None:
+        self._team.publish(message)
+        left = 0 if message.finished else self._node.scenario.steps - message.step
+        for plan in map(copy, message.robots):
+            plan.linear, plan.angular = plan.linear[:left], plan.angular[:left]
+            self.publisher.send(plan)
 
     def halt(self, robots: Iterable[str], stamp: int) -> None:
         """Withdraw the robots' plans from `stamp` on."""

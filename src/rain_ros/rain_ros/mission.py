@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from rain_msgs.msg import GroundTruth, SearchGrid, TeamPlan, TeamState
+from rain_msgs.msg import GroundTruth, SearchGrid, TeamPlan, TeamState, TeamTrust
 
 from rain_core.config.loading import read_scenario
 from rain_core.errors import InputError
@@ -16,6 +16,7 @@ from rain_core.mission.plan_report import PlanReport
 from rain_core.mission.trace import Frame
 from rain_core.models.beliefs import Belief
 from rain_core.models.observations import Truth
+from rain_core.models.trust import Trust
 from rain_core.tasks.registry import make_task
 from rain_ros import topics
 from rain_ros.beliefs import belief_from, belief_topic, unobserved_from
@@ -23,7 +24,7 @@ from rain_ros.geometry import nanoseconds, to_nanoseconds
 from rain_ros.node import RainNode
 from rain_ros.sensing import truth_from
 from rain_ros.synchronizer import Synchronizer
-from rain_ros.teams import plan_from, team_from
+from rain_ros.teams import plan_from, team_from, trust_from
 
 
 class MissionNode(RainNode):
@@ -66,9 +67,22 @@ def follow_steps(node: MissionNode, callback: Callable[[StepEstimate], object]) 
 
     def complete(stamp: int, parts: dict[Any, Any]) -> None:
         belief = replace(parts["belief"], unobserved=parts["search"]) if len(cells) else None
-        callback(StepEstimate(stamp, parts["team"], belief or parts["belief"]))
+        team = replace(parts["team"], trust=parts["trust"])
+        callback(StepEstimate(stamp, team, belief or parts["belief"]))
 
-    join = Synchronizer(("team", "belief", "search")[: 3 if len(cells) else 2], complete)
+    def on_team(message: TeamState) -> None:
+        team = team_from(message, node.scenario)
+        # An estimator of the user's own may know nothing of trust.
+        if not node.count_publishers(topics.TRUST):
+            join.add(nanoseconds(message), "trust", Trust())
+        join.add(nanoseconds(message), "team", team)
+
+    join = Synchronizer(("trust", "team", "belief", "search")[: 4 if len(cells) else 3], complete)
+    node.listen(
+        TeamTrust,
+        topics.TRUST,
+        lambda m: join.add(nanoseconds(m), "trust", trust_from(m, node.scenario)),
+    )
     if len(cells):
         node.listen(
             SearchGrid,
@@ -77,11 +91,7 @@ def follow_steps(node: MissionNode, callback: Callable[[StepEstimate], object]) 
         )
     topic, kind = belief_topic(node.scenario.task)
     node.listen(kind, topic, lambda m: join.add(nanoseconds(m), "belief", belief_from(m, prior)))
-    node.listen(
-        TeamState,
-        topics.TEAM,
-        lambda m: join.add(nanoseconds(m), "team", team_from(m, node.scenario)),
-    )
+    node.listen(TeamState, topics.TEAM, on_team)
 
 
 class PlanFeed:
@@ -91,6 +101,8 @@ class PlanFeed:
         self._node = node
         self._on_change = on_change
         self._plans: deque[tuple[int, PlanReport]] = deque(maxlen=64)
+        self._settled = 0
+        """In lock step, the first step that the plans so far do not cover."""
         node.listen(TeamPlan, topics.PLAN, self._on_plan)
 
     def in_force(self, moment: StepEstimate) -> PlanReport | None:
@@ -99,11 +111,15 @@ class PlanFeed:
 
     def awaited(self, moment: StepEstimate) -> bool:
         """Whether lock step cannot pass this moment yet, for want of its plan."""
-        plan, step = self.in_force(moment), moment.team.step
-        return self._node.plan_is_due(step) and (plan is None or plan.step != step)
+        step, lock_step = moment.team.step, self._node.fleet is None
+        return lock_step and self._settled <= step < self._node.scenario.steps
 
     def _on_plan(self, message: TeamPlan) -> None:
-        self._plans.append((nanoseconds(message), plan_from(message, self._node.scenario)))
+        plan = plan_from(message, self._node.scenario)
+        self._settled = plan.step + message.robots[0].replan
+        # A planner that may replan early sends a plan again for each step that it keeps it.
+        if not self._plans or self._plans[-1][0] != nanoseconds(message) or self._node.fleet:
+            self._plans.append((nanoseconds(message), plan))
         self._on_change()
 
 
@@ -127,7 +143,9 @@ class TruthFeed:
         team = moment.team
         poses = np.array(list(team.poses.values()))
         poses[[name in team.absent for name in team.poses]] = np.nan
-        return Frame(team.step, team.time, poses, team.attacked, truth, collisions)
+        return Frame(
+            team.step, team.time, poses, team.attacked, truth, collisions, team.trust.suspects
+        )
 
     def _on_truth(self, message: GroundTruth) -> None:
         self.samples.append((nanoseconds(message), truth_from(message), message.collisions))

@@ -23,6 +23,7 @@ app.command()(missions.plan)
 app.command()(replay.replay)
 app.command()(sweep.sweep)
 app.command()(missions.report)
+app.command()(missions.view)
 app.command()(starter.init)
 app.add_typer(fleet.app, name="fleet")
 

@@ -3,6 +3,7 @@
 import json
 import math
 import sys
+import time
 from contextlib import redirect_stdout
 from enum import Enum
 from pathlib import Path
@@ -17,6 +18,7 @@ from rain_core.errors import InputError
 if TYPE_CHECKING:
     from rain_core.config.scenario import Scenario
     from rain_core.mission.plan_report import PlanReport
+    from rain_core.mission.trace import Trace
 
 
 class Backend(str, Enum):
@@ -54,6 +56,8 @@ def run(
             while not (mission.done or stop.exit_code):
                 mission.advance()
                 show(mission.step)
+    for text in mission.notes.values():
+        note(text)
     note_early_end(mission.step, scenario.steps, finished=mission.done)
     print_metrics(mission.recording.metrics(), as_json=as_json)
     if out is not None:
@@ -81,7 +85,7 @@ def up(
     gui: Annotated[bool, typer.Option("--gui", help="Open Gazebo's window too.")] = False,
     rate: Annotated[
         float | None,
-        typer.Option(help="Simulated seconds per second. Default: unlimited, or 1 with --rviz."),
+        typer.Option(help="Simulated seconds per second. Default: unlimited, or 1 if watched."),
     ] = None,
     network: Annotated[
         bool, typer.Option("--network", help="Let other computers reach the nodes.")
@@ -102,6 +106,8 @@ def up(
         list[Path] | None,
         typer.Option(metavar="FILE", help="An SDF model to add to Gazebo's world. Repeatable."),
     ] = None,
+    view: Annotated[bool, typer.Option("--view", help="Serve a live page for a browser.")] = False,
+    view_address: options.ViewAddress = "",
 ) -> None:
     """Run a mission as ROS 2 nodes."""
     if rate is not None and not 0 < rate < math.inf:
@@ -124,6 +130,8 @@ def up(
         namespace=namespace,
         use_sim_time=use_sim_time,
         models=tuple(model or ()),
+        view=view,
+        view_address=view_address,
     )
     raise typer.Exit(code)
 
@@ -158,15 +166,37 @@ def report(
     no_animation: options.NoAnimation = False,
 ) -> None:
     """Draw a mission's pictures again from its trace."""
-    from rain_core.api import load_trace
     from rain_core.report.results import save_pictures
+
+    trace = _drawable_trace(folder)
+    home = folder if folder.is_dir() else folder.parent
+    for path in save_pictures(home, trace, animation=not no_animation):
+        print(path)
+
+
+def view(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The --out folder of a mission.")],
+    view_address: options.ViewAddress = "",
+) -> None:
+    """Replay a mission's results in a browser, until Ctrl-C."""
+    from rain_core.view.address import free_address
+    from rain_core.view.saved import SavedMission
+    from rain_core.view.server import serving
+
+    source, address = SavedMission(_drawable_trace(folder)), free_address(view_address)
+    with serving(address, source), stop_on_signal() as stop:
+        print(f"Watch the mission at {address.url}", flush=True)
+        while not stop.exit_code:
+            time.sleep(0.1)
+
+
+def _drawable_trace(folder: Path) -> "Trace":
+    from rain_core.mission.trace_file import load_trace
 
     trace = load_trace(folder)
     if not trace.frames:
         raise InputError(f"{folder}: the mission ended before it began, so nothing can be drawn")
-    home = folder if folder.is_dir() else folder.parent
-    for path in save_pictures(home, trace, animation=not no_animation):
-        print(path)
+    return trace
 
 
 def _describe(made: "PlanReport") -> str:

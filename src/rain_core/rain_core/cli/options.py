@@ -50,6 +50,10 @@ Out = Annotated[
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
 NoAnimation = Annotated[bool, typer.Option("--no-animation", help="Do not draw animation.gif.")]
+ViewAddress = Annotated[
+    str,
+    typer.Option(metavar="HOST:PORT", help="Where the page listens. Default: 127.0.0.1, any port."),
+]
 
 
 def overrides_from(assignments: list[str] | None) -> dict[str, Any]:

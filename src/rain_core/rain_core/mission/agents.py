@@ -274,10 +274,15 @@ class MissionAttacker(Agent):
         self._chosen_at = -math.inf
         self._answered: PlanReport | None = None
 
-    def victims(self, step: int, belief: Belief, plan: PlanReport | None) -> tuple[str, ...]:
-        """The robots that are attacked or have failed after `step`, given the plan in force."""
+    def victims(
+        self, step: int, belief: Belief, plan: PlanReport | None, also: Sequence[str] = ()
+    ) -> tuple[str, ...]:
+        """The robots that are attacked or have failed after `step`, given the plan in force.
+
+        Those that a user has `also` chosen count against alpha, as failed ones do.
+        """
         scenario, hold = self.task.scenario, self.task.scenario.attacker.hold
-        failed = scenario.attacker.failed(step)
+        failed = list(dict.fromkeys([*scenario.attacker.failed(step), *also]))
         if plan is not None and not plan.finished:
             due = not 0 <= step - self._chosen_at < hold if hold else plan is not self._answered
             if due:

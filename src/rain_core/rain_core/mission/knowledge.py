@@ -44,4 +44,4 @@ class SensorWatch:
         if len(self.lost) <= alpha:
             return ""
         names = ", ".join(sorted(self.lost))
-        return f"{len(self.lost)} sensors are blind or suspect ({names}), and alpha is {alpha}"
+        return f"{len(self.lost)} sensors are lost ({names}), and alpha is {alpha}"

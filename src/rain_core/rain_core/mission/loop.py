@@ -27,6 +27,8 @@ class Mission:
         self.recording = Recording(self.task)
         self.step = 0
         self.done = False
+        self.notes: dict[str, str] = {}
+        """What the user should know of the sensors, once for each matter."""
         self.watch = SensorWatch(scenario)
         self._attacked: tuple[str, ...] = ()
         self._tampering = Tampering(scenario.attacker, scenario.seed)
@@ -69,6 +71,12 @@ class Mission:
         truth, trust = now.world.truth(), self.estimator.trust()
         self._outdated = self.watch.observe(self.step, self._attacked, trust)
         self.planner.knowledge = self.watch.knowledge
+        if (excess := self.watch.excess(self.planner.alpha)) and "excess" not in self.notes:
+            self.notes["excess"] = f"At step {self.step}, {excess}."
+        for name in trust.suspects:
+            self.notes.setdefault(
+                f"suspect {name}", f"At step {self.step}, {name} became a suspect."
+            )
         frame = Frame(
             self.step, now.time, now.poses, self._attacked, truth, now.collisions, trust.suspects
         )

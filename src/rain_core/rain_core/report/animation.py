@@ -88,4 +88,5 @@ def _caption(trace: Trace, index: int) -> str:
     frame, figures = trace.frames[index], trace.figures[index]
     parts = [f"step {frame.step} of {trace.frames[-1].step}", f"{frame.time:.1f} s"]
     parts += [f"{label(name)}: {number(figures[name])}" for name in _CAPTIONED if name in figures]
+    parts += [f"suspect: {', '.join(frame.suspects[:3])}"] * bool(frame.suspects)
     return "   ·   ".join(parts)

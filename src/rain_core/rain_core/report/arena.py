@@ -3,7 +3,6 @@
 import math
 from collections.abc import Collection
 
-import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
@@ -11,41 +10,27 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Polygon
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Affine2D
-from numpy.typing import NDArray
 
-from rain_core.config.scenario import Scenario
-from rain_core.maps.grid import FREE_UP_TO, UNKNOWN, Grid
+from rain_core.maps.grid import Grid
 from rain_core.mission.trace import Trace
 from rain_core.models.beliefs import Belief
+from rain_core.report.labels import mission_title
 from rain_core.report.scene import STYLES, Scene, SceneBuilder
+from rain_core.report.shading import UNSEEN_FLOOR, WALL, MapShader
 from rain_core.tasks.site import Site
 
-_WALL, _FLOOR = np.array([62, 66, 76]), np.array([255, 255, 255])
-_UNSEEN_WALL, _UNSEEN_FLOOR = np.array([186, 191, 200]), np.array([216, 220, 226])
-_DARKNESS = np.interp(np.arange(101), (0, FREE_UP_TO, 100), (0, 0.04, 1))[:, None]
-_SHADES = (_FLOOR + _DARKNESS * (_WALL - _FLOOR)).astype(np.uint8)
-"""By occupancy in percent. Whatever counts as free is clearly lighter than the unexplored."""
+__all__ = ["ArenaView", "mission_title", "stage_of"]
+
 _MOST_PIXELS = 700
 _MARKERS = {
     "robots": ">",
     "attacked_robots": ">",
     "bait": "o",
+    "suspects": "D",
     "landmarks": "s",
     "targets": ".",
     "estimates": "+",
 }
-
-
-def mission_title(scenario: Scenario) -> str:
-    """The mission in one line. A plugin goes by its own name, without its file."""
-    planner, attacker = (
-        part.name.rpartition(":")[2] for part in (scenario.planner, scenario.attacker)
-    )
-    task, team = scenario.task.rpartition(":")[2], len(scenario.robot_names)
-    attack = f"{attacker} attacker blinds {scenario.alpha} of {team}"
-    if attacker.lower() == "none" or not scenario.alpha:
-        attack = f"team of {team}, no attack"
-    return f"{task[0].upper()}{task[1:]} with {planner}: {attack}"
 
 
 class ArenaView:
@@ -53,7 +38,7 @@ class ArenaView:
 
     def __init__(self, axes: Axes, trace: Trace, stage: SceneBuilder) -> None:
         self._mapping = isinstance(trace.last_belief, Grid)
-        border = Polygon(stage.border, fill=False, edgecolor=_WALL / 255, linewidth=1, zorder=3)
+        border = Polygon(stage.border, fill=False, edgecolor=WALL / 255, linewidth=1, zorder=3)
         axes.add_patch(border)
         self.artists: list[Artist] = []
         if trace.world_map is not None:
@@ -82,9 +67,7 @@ class ArenaView:
 
     def show(self, scene: Scene, belief: Belief) -> None:
         if isinstance(belief, Grid):
-            cells = self._shrink(belief.cells)
-            shades = _SHADES[np.maximum(cells, 0)]
-            self._image.set_data(np.where((cells == UNKNOWN)[..., None], self._unseen, shades))
+            self._image.set_data(self._shader.built(belief))
         for layer, shapes in scene.items():
             style, drawn = STYLES[layer], self._layers[layer]
             drawn.set_verts([shape.points for shape in shapes], closed=False)
@@ -95,18 +78,16 @@ class ArenaView:
         """Legend handles for these layers, the topmost first."""
         handles = [_handle(layer) for layer in reversed(STYLES) if layer in layers]
         if self._mapping:
-            handles.append(Patch(color=_WALL / 255, label="mapped wall"))
-            handles.append(Patch(color=_UNSEEN_FLOOR / 255, label="unexplored"))
+            handles.append(Patch(color=WALL / 255, label="mapped wall"))
+            handles.append(Patch(color=UNSEEN_FLOOR / 255, label="unexplored"))
         return handles
 
     def _add_map(self, axes: Axes, grid: Grid) -> None:
-        self._block = math.ceil(max(grid.cells.shape) / _MOST_PIXELS)
-        walls = self._shrink((~grid.free).astype(np.int8))[..., None]
-        self._unseen = np.where(walls, _UNSEEN_WALL, _UNSEEN_FLOOR).astype(np.uint8)
-        height, width = (count * self._block * grid.resolution for count in walls.shape[:2])
+        self._shader = MapShader(grid, _MOST_PIXELS)
+        width, height = self._shader.size
         x, y, yaw = grid.origin
         self._image = axes.imshow(
-            np.where(walls, _WALL, _FLOOR).astype(np.uint8),
+            self._shader.world(),
             origin="lower",
             extent=(0, width, 0, height),
             interpolation="nearest",
@@ -114,12 +95,6 @@ class ArenaView:
         )
         if self._mapping:
             self.artists.append(self._image)
-
-    def _shrink(self, cells: NDArray[np.int8]) -> NDArray[np.int8]:
-        """The highest value of each block of cells, so that thin walls survive."""
-        for axis in (0, 1):
-            cells = np.maximum.reduceat(cells, np.arange(0, cells.shape[axis], self._block), axis)
-        return cells
 
 
 def stage_of(trace: Trace) -> SceneBuilder:

@@ -2,6 +2,8 @@
 
 import math
 
+from rain_core.config.scenario import Scenario
+
 METRICS = {
     "steps": "steps",
     "collisions": "collisions",
@@ -32,6 +34,27 @@ SERIES = {
     "map_entropy": METRICS["map_entropy"],
     "coverage": METRICS["coverage"],
 }
+_VERBS = {
+    "blind": "blinds",
+    "bias": "biases",
+    "drift": "drifts",
+    "replay": "replays",
+    "empty": "empties",
+}
+
+
+def mission_title(scenario: Scenario) -> str:
+    """The mission in one line. A plugin goes by its own name, without its file."""
+    planner, attacker = (
+        part.name.rpartition(":")[2] for part in (scenario.planner, scenario.attacker)
+    )
+    task, team = scenario.task.rpartition(":")[2], len(scenario.robot_names)
+    failed, verb = len(scenario.attacker.failures), _VERBS[scenario.attacker.effect]
+    attack = f"{attacker} attacker {verb} {max(scenario.alpha - failed, 0)} of {team}"
+    if attacker.lower() == "none" or scenario.alpha <= failed:
+        attack = f"team of {team}, no attack"
+    attack += f", {failed} failing" * bool(failed)
+    return f"{task[0].upper()}{task[1:]} with {planner}: {attack}"
 
 
 def label(name: str) -> str:

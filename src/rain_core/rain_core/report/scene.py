@@ -23,6 +23,7 @@ RED: Colour = (0.85, 0.16, 0.16)
 AMBER: Colour = (0.95, 0.60, 0.05)
 GREEN: Colour = (0.10, 0.60, 0.33)
 PURPLE: Colour = (0.56, 0.30, 0.76)
+MAGENTA: Colour = (0.80, 0.10, 0.62)
 INK: Colour = (0.12, 0.13, 0.16)
 
 _SIGMAS_95 = math.sqrt(-2 * math.log(0.05))
@@ -30,6 +31,7 @@ _TURN = np.linspace(0, 2 * math.pi, 33)
 _CIRCLE = np.column_stack([np.cos(_TURN), np.sin(_TURN)])
 _DART = np.array([(1.4, 0), (-0.9, 0.9), (-0.45, 0), (-0.9, -0.9), (1.4, 0)])
 _SQUARE = np.array([(1, 1), (-1, 1), (-1, -1), (1, -1), (1, 1)], np.float64)
+_DIAMOND = np.array([(1, 0), (0, 1), (-1, 0), (0, -1), (1, 0)], np.float64)
 _CROSS = np.array([(-1, 0), (1, 0), (0, 0), (0, -1), (0, 1)], np.float64)
 _PATH_SAMPLES = 6
 
@@ -59,6 +61,7 @@ STYLES = {
     "robots": Style("robot", BLUE, 1.0, 1.0, 0.5),
     "attacked_robots": Style("attacked robot", RED, 1.0, 1.0, 0.5),
     "bait": Style("bait", AMBER, 0.0, 1.0, 1.8),
+    "suspects": Style("suspect", MAGENTA, 0.0, 1.0, 1.8),
     "landmarks": Style("landmark", INK, 1.0, 1.0, 0.5),
     "targets": Style("target", INK, 1.0, 1.0, 0.5),
     "estimates": Style("estimate", GREEN, 0.0, 1.0, 1.3),
@@ -127,6 +130,8 @@ class SceneBuilder:
             yield "attacked_robots" if attacked else "robots", self._symbol(dart, pose, 1.0)
             if plan is not None and robot.name in plan.bait:
                 yield "bait", self._symbol(_CIRCLE, pose, 1.8)
+            if robot.name in frame.suspects:
+                yield "suspects", self._symbol(_DIAMOND, pose, 2.4)
 
     def _view(self, robot: Robot, pose: Floats, overhead: bool) -> Shape:
         """The ground that a sensor covers."""

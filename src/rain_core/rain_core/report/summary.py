@@ -14,7 +14,7 @@ from rain_core.mission.trace import Trace
 from rain_core.report.arena import ArenaView, mission_title, stage_of
 from rain_core.report.charts import as_png, style_chart
 from rain_core.report.labels import label
-from rain_core.report.scene import AMBER, BLUE, INK, RED
+from rain_core.report.scene import AMBER, BLUE, INK, MAGENTA, RED
 
 _PANELS = (
     {"rmse": "RMSE", "error": "mean"},
@@ -110,7 +110,7 @@ def _draw_values(axes: Axes, trace: Trace) -> None:
 
 
 def _draw_attacks(axes: Axes, trace: Trace, steps: Floats) -> None:
-    """A row per robot, red while it was attacked, with an amber upper half while it was bait."""
+    """A row per robot, coloured while it was attacked or a suspect, and half so as bait."""
     style_chart(axes, "attacks")
     names = trace.scenario.robot_names
     marks = np.zeros((len(names), 6, len(steps)))
@@ -119,14 +119,16 @@ def _draw_attacks(axes: Axes, trace: Trace, steps: Floats) -> None:
     starts = np.searchsorted(steps, [plan.step for plan in trace.plans], side="right").tolist()
     for plan, start, end in zip(trace.plans, starts, [*starts[1:], len(steps)], strict=False):
         marks[[name in plan.bait for name in names], 1:3, start:end] = 2
+    for column, frame in enumerate(trace.frames):
+        marks[[name in frame.suspects for name in names], 1:5, column] = 3
     if not marks.any():
         _mark_empty(axes, "none")
         return
     axes.imshow(
         marks.reshape(-1, len(steps)),
-        cmap=ListedColormap([(1, 1, 1, 0), (*RED, 1), (*AMBER, 1)]),
+        cmap=ListedColormap([(1, 1, 1, 0), (*RED, 1), (*AMBER, 1), (*MAGENTA, 1)]),
         vmin=0,
-        vmax=2,
+        vmax=3,
         aspect="auto",
         interpolation="nearest",
         extent=(steps[0] - 1, steps[-1], len(names) - 0.5, -0.5),
@@ -134,8 +136,8 @@ def _draw_attacks(axes: Axes, trace: Trace, steps: Floats) -> None:
     )
     shown = range(0, len(names), (len(names) - 1) // _MOST_NAMES + 1)
     axes.set_yticks(shown, [_shortened(names[index]) for index in shown])
-    bait = [Patch(color=AMBER, label="bait")] if any(plan.bait for plan in trace.plans) else []
-    _legend(axes, [Patch(color=RED, label="attacked"), *bait])
+    kinds = {1: (RED, "attacked"), 2: (AMBER, "bait"), 3: (MAGENTA, "suspect")}
+    _legend(axes, [Patch(color=c, label=name) for k, (c, name) in kinds.items() if k in marks])
 
 
 def _shortened(name: str) -> str:

@@ -56,9 +56,9 @@ class TrackingTask(GaussianTask):
         "best": {
             "planner": {
                 "name": "maximin",
-                "replan": 5,
+                "replan": 2,
                 "visibility": "probabilistic",
-                "patience": 25,
+                "patience": 12,
             },
             "estimator": {"search": True},
         },

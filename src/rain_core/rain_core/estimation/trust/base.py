@@ -13,7 +13,10 @@ class CrossCheck(ABC):
 
     @abstractmethod
     def votes(self, observation: Observation, suspects: Collection[str]) -> dict[str, float]:
-        """Note an observation. By witness that is no suspect: below 0 if it agrees, above if not."""
+        """Note an observation. By witness, a vote that is below 0 if the two agree.
+
+        What a suspect said earlier must not count against the trusted, as it may have recovered.
+        """
 
     def forget(self, robot: str) -> None:  # noqa: B027
         """Drop what a robot has said so far."""

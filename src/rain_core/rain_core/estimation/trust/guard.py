@@ -68,9 +68,7 @@ class GuardedEstimator(EstimatorWrapper):
         self._heard[robot] += 1
         self._set_aside[robot] += robot in agreement.suspects
         before = set(agreement.suspects)
-        # What a suspect said earlier may be stale, and must not count against the trusted.
-        ignored = () if robot in before else before
-        for witness, vote in self._check.votes(observation, ignored).items():
+        for witness, vote in self._check.votes(observation, before).items():
             agreement.vote(robot, witness, vote, time)
         if agreement.suspects != before:
             self._revise(accused=agreement.suspects - before, cleared=before - agreement.suspects)

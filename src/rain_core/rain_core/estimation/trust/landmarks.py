@@ -45,5 +45,4 @@ class LandmarkCheck(CrossCheck):
             to_x, to_y, z = self._places[row].tolist()
             if sees(view, sensor.terrain, x, y, yaw, to_x, to_y, z - view.height):
                 votes[row] = 1.0
-        found = {self._witnesses[row]: float(vote) for row, vote in votes.items()}
-        return {witness: vote for witness, vote in found.items() if witness not in suspects}
+        return {self._witnesses[row]: float(vote) for row, vote in votes.items()}

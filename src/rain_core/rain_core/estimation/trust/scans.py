@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
+from rain_core.arrays import Ints
 from rain_core.estimation.trust.base import CrossCheck
 from rain_core.models.observations import Observation, Scan
 from rain_core.sensing.scans import Mounting, PlacedScan, Points
@@ -22,7 +23,9 @@ _NEUTRAL = 0.2
 """The share of walls on a teammate's floor that speaks neither for nor against the two."""
 _BODY = 0.2
 """In m beyond a robot's radius."""
-_WEIGHT = 2.0
+_THROUGH = 0.4
+"""In m: how far a beam must go past a teammate's wall to contradict it."""
+_WEIGHT, _DOUBT_SECONDS = 2.0, 5.0
 _MOST_CELLS = 2_000_000
 
 
@@ -32,35 +35,52 @@ class ScanCheck(CrossCheck):
     history = 400
 
     def __init__(self, radii: Mapping[str, float]) -> None:
-        self._names, self._radii = list(radii), radii
+        self._radii = radii
         self._bits = {name: 1 << index for index, name in enumerate(radii)}
         self._walls: dict[int, int] = {}
         self._floor: dict[int, int] = {}
+        self._differed: dict[tuple[str, str], float] = {}
+        """When the first robot's scan last contradicted the second's map."""
         self._checked: dict[tuple[str, str], float] = {}
 
     def votes(self, observation: Observation, suspects: Collection[str]) -> dict[str, float]:
         if (beams := self._beams(observation)) is None:
             return {}
-        origins, ends = beams
-        own, walls = self._bits[observation.robot], _cells(ends)
-        ignored = sum(self._bits[name] for name in suspects) | own
+        robot, time, (origins, ends) = observation.robot, observation.time, beams
+        ignored = self._bits[robot] | sum(self._bits[n] for n in suspects if robot not in suspects)
+        lengths, steps = np.abs(ends - origins), np.arange(0.0, _REACH, _CELL)[:, None]
+        crossed = _cells(origins + steps * (ends - origins) / lengths).T
+        walls, firsts = np.unique(_cells(ends), return_index=True)
         agreeing, differing = Counter[int](), Counter[int]()
-        for cell in walls:
-            near = 0
-            for offset in _AROUND:
-                near |= self._walls.get(cell + offset, 0)
-            agreeing[near & ~ignored] += 1
-            differing[self._floor.get(cell, 0) & ~near & ~ignored] += 1
-        self._note(own, walls, origins, ends)
+        for cell, beam in zip(walls.tolist(), firsts.tolist(), strict=True):
+            before = crossed[beam, : max(int((lengths[beam] - _THROUGH) / _CELL), 0)].tolist()
+            same, other = self._opinions(cell, before)
+            agreeing[same & ~ignored] += 1
+            differing[other & ~ignored] += 1
+        self._note(robot, walls.tolist(), np.unique(crossed.T[steps < lengths - _CELL]).tolist())
         votes = {}
-        for name in self._names if any(agreeing) or any(differing) else ():
+        for name, bit in self._bits.items() if any(agreeing) or any(differing) else ():
             same, other = (
-                sum(count for mask, count in each.items() if mask & self._bits[name])
-                for each in (agreeing, differing)
+                sum(n for m, n in each.items() if m & bit) for each in (agreeing, differing)
             )
-            if same + other >= _LEAST_CELLS:
-                votes[name] = _WEIGHT * min(other / (same + other) / _NEUTRAL - 1.0, 1.0)
+            if same + other < _LEAST_CELLS:
+                continue
+            vote = _WEIGHT * min(other / (same + other) / _NEUTRAL - 1.0, 1.0)
+            if vote > 0:
+                self._differed[robot, name] = time
+            # A robot that has gone wrong has left walls behind that are still right.
+            if vote > 0 or time - self._differed.get((name, robot), -math.inf) > _DOUBT_SECONDS:
+                votes[name] = vote
         return votes
+
+    def _opinions(self, cell: int, before: list[int]) -> tuple[int, int]:
+        """Who has a wall where a beam ends; and who has floor there, or a wall `before` it."""
+        same = in_the_way = 0
+        for offset in _AROUND:
+            same |= self._walls.get(cell + offset, 0)
+        for each in filter(self._walls.__contains__, before):
+            in_the_way |= self._walls[each] & ~self._floor.get(each, 0)
+        return same, (self._floor.get(cell, 0) | in_the_way) & ~same
 
     def forget(self, robot: str) -> None:
         for layer in (self._walls, self._floor):
@@ -68,7 +88,7 @@ class ScanCheck(CrossCheck):
                 layer[cell] &= ~self._bits[robot]
 
     def _beams(self, scan: Observation) -> tuple[Points, Points] | None:
-        """The starts and ends of some beams that met no robot; None if it is not this scan's turn."""
+        """The starts and ends of some beams that met no robot; None if the scan is skipped."""
         if not (isinstance(scan, Scan) and scan.robot in self._bits and len(self._bits) > 2):
             return None
         key = scan.robot, scan.mounting.name if isinstance(scan, PlacedScan) else ""
@@ -90,16 +110,14 @@ class ScanCheck(CrossCheck):
             hits &= np.abs(ends - complex(x, y)) > radius + _BODY
         return rays.origins[every][hits[every]], ends[every][hits[every]]
 
-    def _note(self, own: int, walls: list[int], origins: Points, ends: Points) -> None:
+    def _note(self, robot: str, walls: list[int], floor: list[int]) -> None:
         if len(self._floor) > _MOST_CELLS:
             self._walls, self._floor = {}, {}
-        for cell in walls:
-            self._walls[cell] = self._walls.get(cell, 0) | own
-        lengths, steps = np.abs(ends - origins), np.arange(0.0, _REACH, _CELL)[:, None]
-        for cell in _cells((origins + steps * (ends - origins) / lengths)[steps < lengths - _CELL]):
-            self._floor[cell] = self._floor.get(cell, 0) | own
+        for layer, cells in ((self._walls, walls), (self._floor, floor)):
+            for cell in cells:
+                layer[cell] = layer.get(cell, 0) | self._bits[robot]
 
 
-def _cells(points: Points) -> list[int]:
+def _cells(points: Points) -> Ints:
     rows, columns = (np.floor(axis / _CELL).astype(np.int64) for axis in (points.imag, points.real))
-    return list(np.unique(rows * _ROW + columns).tolist())
+    return np.asarray(rows * _ROW + columns)

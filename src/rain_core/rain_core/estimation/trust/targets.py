@@ -131,7 +131,8 @@ class TargetCheck(CrossCheck):
             if self._velocity is None and robot in known:
                 fix = fix._replace(place=fix.place.averaged(known[robot].place, fix.tolerance))  # noqa: PLW2901
             for other, theirs in known.items():
-                if other != robot and other not in suspects:
+                fresh = abs(time - theirs.time) <= _SIMULTANEOUS
+                if other != robot and (fresh or robot in suspects or other not in suspects):
                     found[other] += self._against(robot, other, target, fix, theirs)
             known[robot] = fix
             self._lately[robot].pop(target, None)
@@ -153,7 +154,7 @@ class TargetCheck(CrossCheck):
         return votes
 
     def _common_offset(self, robot: str, other: str, time: float) -> float:
-        """The vote on a shift of all standing targets, which shows less than any one of them can."""
+        """The vote on a shift of all standing targets that is too small to show at any one."""
         gaps = []
         for target, seen in reversed(self._lately[robot].items()):
             if time - seen > _POOLED_SECONDS or len(gaps) == _POOLED[1]:
@@ -235,9 +236,10 @@ class TargetCheck(CrossCheck):
         """The votes on detections without ids, and on an empty view."""
         for other, (time, fixes, theirs) in self._recent.items():
             seconds = abs(observation.time - time)
-            if other == observation.robot or other in suspects or seconds > _EMPTY_SECONDS:
+            if other == observation.robot or seconds > _EMPTY_SECONDS:
                 continue
-            if not observation.targets and any(self._in_view(observation, f) for f in fixes):
+            empty = not observation.targets and other not in suspects
+            if empty and any(self._in_view(observation, fix) for fix in fixes):
                 yield other, 1.0
             for fix in isolated if seconds <= _SIMULTANEOUS else ():
                 if len(matches := _near(fix, theirs)) == 1:

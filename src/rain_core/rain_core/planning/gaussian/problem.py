@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
-from rain_core.arrays import Bools, Floats, Ints
+from rain_core.arrays import Bools, Floats
 from rain_core.models.collision import arc_is_free, keeps_distance
 from rain_core.models.standoff import Standoff
 from rain_core.planning.gaussian.arvi import arvi

@@ -1,0 +1,1 @@
+"""A mission in the browser, live or from saved results."""

@@ -55,9 +55,8 @@ class Page:
         return int(self.text("clock").split()[1])
 
     def state(self, robot):
-        return dict(row.split("\t") for row in self.driver.execute_script(
-            "return [...robots.children].map((r) => r.firstChild.textContent + '\\t' + r.lastChild.textContent)"
-        )).get(robot, "")  # fmt: skip
+        script = "return [...robots.children].map((r) => [...r.children].map((c) => c.textContent))"
+        return {row[0]: row[-1] for row in self.driver.execute_script(script)}.get(robot, "")
 
     def press(self, button, answer):
         """Again until it works, since the page may be up before the other nodes are."""

@@ -180,6 +180,7 @@ def test_up_hands_its_options_to_the_ros_package(rain, tiny, monkeypatch, tmp_pa
     expected |= {"backend": "real", "fleet": Path("f.yaml"), "nodes": ("planner", "follower")}
     expected |= {"rviz": True, "gui": False, "rate": 1.5, "network": False, "record": False}
     expected |= {"params_file": None, "namespace": "", "use_sim_time": False, "models": ()}
+    expected |= {"view": False, "view_address": ""}
     assert calls == [(2, expected)]
 
 

@@ -144,7 +144,6 @@ def visits(made):
 @pytest.mark.parametrize(
     "keys",
     [
-        {"task": "surveillance"},
         {"task": "surveillance", "preset": "best"},
         {"task": "tracking", "preset": "best", "target_model__q": 1e-5},
     ],

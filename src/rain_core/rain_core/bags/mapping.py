@@ -12,7 +12,9 @@ from rain_core.bags.reader import Bag
 from rain_core.bags.survey import Hints, RecordedScanner, survey, survey_size
 from rain_core.config.scenario import Length
 from rain_core.errors import InputError
+from rain_core.estimation.base import Estimator
 from rain_core.estimation.growing_map import GrowingOccupancyEstimator
+from rain_core.estimation.trust.base import LEAST_WITNESSES
 from rain_core.estimation.trust.guard import GuardedEstimator
 from rain_core.estimation.trust.scans import ScanCheck
 from rain_core.maps.grid import Grid
@@ -73,7 +75,9 @@ def map_bags(
     sensor = Sensor(settings.sensor_range, math.pi, settings.sigma_range, 0.0)
     sensors = {scanner.robot: sensor for scanner in scanners}
     mapper = GrowingOccupancyEstimator(settings.resolution, sensors)
-    guarded = GuardedEstimator(mapper, ScanCheck(dict.fromkeys(sensors, 0.0)), sensors)
+    guarded: Estimator = mapper
+    if len(sensors) >= LEAST_WITNESSES:
+        guarded = GuardedEstimator(mapper, ScanCheck(dict.fromkeys(sensors, 0.0)), sensors)
     estimator, placer = AttackedEstimator(guarded, settings, sensors), ScanPlacer(scanners, frames)
     trails = {robot: Trail() for robot in sensors}
     for scan in placer.scans(ticker(progress, placer.size, _SURVEY_SHARE, 1.0)):

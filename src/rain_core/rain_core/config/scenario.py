@@ -1,5 +1,6 @@
 """The scenario's schema. Defaults that depend on the task or the preset are in the task."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Collection
@@ -18,7 +19,7 @@ MAX_HORIZON = 200
 MAX_BUDGET = 5_000_000
 MAX_STEPS = 1_000_000
 MAX_METRES = 1e5
-MAX_PLAN_SIZE = 25_000_000
+MAX_PLAN_SIZE = 10_000_000
 MAX_TRACE_SIZE = 20_000_000
 
 
@@ -226,10 +227,10 @@ class Scenario(Settings):
         team, planner = len(self.robot_names), self.planner
         targets = self.targets if isinstance(self.targets, int) else len(self.targets)
         targets += self.hidden_targets
-        if team * targets * planner.horizon > MAX_PLAN_SIZE:
+        if team * targets * self._share_in_reach() * planner.horizon > MAX_PLAN_SIZE:
             raise ValueError(
                 f"planner.horizon: robots times targets times horizon is above {MAX_PLAN_SIZE:,}; "
-                "lower one of them"
+                "lower one of them, or give the team a larger world"
             )
         if self.steps * (team + targets) > MAX_TRACE_SIZE:
             raise ValueError(
@@ -237,6 +238,15 @@ class Scenario(Settings):
                 "a trace can hold; run fewer steps"
             )
         return self
+
+    def _share_in_reach(self) -> float:
+        """Of targets that are spread evenly, those that one robot's plan can meet."""
+        if self.world.size is None or not isinstance(self.targets, int):
+            return 1.0
+        reach = (
+            self.sensor.range + max(map(abs, self.controls.linear)) * self.dt * self.planner.horizon
+        )
+        return math.prod(min(2 * reach / side, 1.0) for side in self.world.size)
 
     @model_validator(mode="after")
     def _check_world(self) -> "Scenario":

@@ -16,7 +16,7 @@ from rain_core.plugins import find_plugin
 from rain_core.tasks.site import read_world_map
 from rain_core.version import rain_version
 
-_LATER_DEFAULTS = {
+_LATER_DEFAULTS: dict[tuple[str, str], object] = {
     ("", "hidden_targets"): 0,
     ("", "standoff"): None,
     ("attacker", "bias"): 1.0,

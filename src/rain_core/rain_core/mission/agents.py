@@ -300,8 +300,9 @@ class MissionAttacker(Agent):
         if not (working := [i for i, name in enumerate(report.robots) if name not in failed]):
             return ()
         names = tuple(report.robots[index] for index in working)
-        rest = {"starts": report.starts[working], "controls": report.controls[working]}
-        problem, plans = self.revisit(belief, replace(report, robots=names, **rest))
+        starts, controls = report.starts[working], report.controls[working]
+        rest = replace(report, robots=names, starts=starts, controls=controls)
+        problem, plans = self.revisit(belief, rest)
         alpha = min(max(self.alpha - len(failed), 0), problem.size)
         rng = random_stream(self.task.scenario.seed, "attacker", report.step)
         attack = self._attack(problem, plans, alpha, rng)

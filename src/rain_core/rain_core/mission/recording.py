@@ -28,11 +28,13 @@ class Recording:
         """The contents of metrics.json; None where the steps so far do not define a figure."""
         trace = self.trace
         seconds = [plan.seconds for plan in trace.plans] or [math.nan]
+        robot_steps = len(trace.frames) * len(trace.scenario.robot_names)
         figures = {
             "steps": trace.frames[-1].step if trace.frames else 0,
             "collisions": trace.frames[-1].collisions if trace.frames else 0,
             "plan_seconds_median": float(np.median(seconds)),
             "plan_seconds_max": max(seconds),
             **(self._task.summarise(trace.series) if trace.frames else {}),
+            "suspected": sum(len(frame.suspects) for frame in trace.frames) / (robot_steps or 1),
         }
         return {name: value if math.isfinite(value) else None for name, value in figures.items()}

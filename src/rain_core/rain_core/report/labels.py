@@ -17,6 +17,7 @@ METRICS = {
     "mean_gospa": "mean GOSPA (m)",
     "mean_false_tracks": "mean number of false tracks",
     "identity_switches": "identity switches",
+    "suspected": "share of robots suspected",
     "map_entropy": "map entropy (bits)",
     "coverage": "coverage",
     "mean_revisit_steps": "mean revisit time (steps)",

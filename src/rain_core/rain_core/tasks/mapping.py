@@ -13,6 +13,7 @@ from rain_core.arrays import Bools, Floats
 from rain_core.config.scenario import Scenario
 from rain_core.estimation.base import Estimator
 from rain_core.estimation.occupancy import OccupancyEstimator
+from rain_core.estimation.trust.base import LEAST_WITNESSES
 from rain_core.estimation.trust.scans import ScanCheck
 from rain_core.files.text import plain_number
 from rain_core.maps.drawn import RESOLUTION, room
@@ -95,7 +96,9 @@ class MappingTask(Task):
         radii = {robot.name: robot.radius for robot in self.site.robots}
         return OccupancyEstimator(self._world, sensors, radii)
 
-    def make_cross_check(self, estimator: Estimator) -> ScanCheck:
+    def make_cross_check(self, estimator: Estimator) -> ScanCheck | None:
+        if len(self.site.robots) < LEAST_WITNESSES:
+            return None
         return ScanCheck({robot.name: robot.radius for robot in self.site.robots})
 
     def make_problem(self, belief: Belief, situation: Situation) -> MappingProblem:

@@ -28,7 +28,7 @@ class Painter:
 
     def __init__(self, site: Site, world: Grid | None) -> None:
         self._scenario, self._scenes, self._world = site.scenario, SceneBuilder(site), world
-        self._shader = world and MapShader(world, _MOST_PIXELS)
+        self._shader = MapShader(world, _MOST_PIXELS) if world else None
 
     def stage(self) -> dict[str, Any]:
         world, shader = self._world, self._shader
@@ -73,10 +73,8 @@ class Painter:
     def map_image(self, belief: Belief | None) -> bytes:
         if (shader := self._shader) is None:
             raise InputError("this arena has no map")
-        pixels, file = (
-            shader.built(belief) if isinstance(belief, Grid) else shader.world(),
-            io.BytesIO(),
-        )
+        pixels = shader.built(belief) if isinstance(belief, Grid) else shader.world()
+        file = io.BytesIO()
         Image.fromarray(pixels).save(file, "PNG", compress_level=1)
         return file.getvalue()
 

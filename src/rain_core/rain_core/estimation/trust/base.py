@@ -6,6 +6,9 @@ from typing import Any
 
 from rain_core.models.observations import Observation
 
+LEAST_WITNESSES = 3
+"""Fewer can disagree, but cannot outvote anyone."""
+
 
 class CrossCheck(ABC):
     history = 3000

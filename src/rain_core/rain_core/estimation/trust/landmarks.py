@@ -41,8 +41,9 @@ class LandmarkCheck(CrossCheck):
                 faulty = honest + _FAULT**2
                 spread = math.log(faulty / honest) / 2
                 votes[row] = _WEIGHT * vote_of(squared / honest - squared / faulty, spread)
-        for row in () if observation.targets else np.flatnonzero(distances < _DEPTH * view.range):
-            to_x, to_y, z = self._places[row].tolist()
+        near = np.flatnonzero(distances < _DEPTH * view.range).tolist()
+        for missed in () if observation.targets else near:
+            to_x, to_y, z = self._places[missed].tolist()
             if sees(view, sensor.terrain, x, y, yaw, to_x, to_y, z - view.height):
-                votes[row] = 1.0
+                votes[missed] = 1.0
         return {self._witnesses[row]: float(vote) for row, vote in votes.items()}

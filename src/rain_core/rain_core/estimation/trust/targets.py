@@ -155,7 +155,7 @@ class TargetCheck(CrossCheck):
 
     def _common_offset(self, robot: str, other: str, time: float) -> float:
         """The vote on a shift of all standing targets that is too small to show at any one."""
-        gaps = []
+        gaps: list[_Gaussian] = []
         for target, seen in reversed(self._lately[robot].items()):
             if time - seen > _POOLED_SECONDS or len(gaps) == _POOLED[1]:
                 break

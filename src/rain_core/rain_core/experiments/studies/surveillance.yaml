@@ -1,5 +1,5 @@
 # The paper's surveillance study: revisit time against the replan period: 3000 runs.
-# J alone is the paper's objective; RAIN's default adds a reward for overdue landmarks.
+# J alone is the paper's objective; the preset `best` adds a reward for overdue landmarks.
 version: 1
 title: Persistent surveillance under attack
 scenario: surveillance

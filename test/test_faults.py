@@ -43,7 +43,11 @@ class Watch:
     def standing(self, due, robots=ROBOTS):
         """Checks that the robots stand for a second, once they have had the time to stop."""
         self.until(lambda: self.truth["truth"][-1].at > due() + STOPPING + 1)
-        samples = self.truth.between("truth", due() + STOPPING)
+        # On localhost, a killed process can hold a lock in shared memory that stalls the drivers.
+        ticks = [sample.at for sample in self.truth.between("truth", due() - 0.2)]
+        stalled = sum(gap for gap in np.diff(ticks) if gap > 0.3)
+        self.until(lambda: self.truth["truth"][-1].at > due() + stalled + STOPPING + 1)
+        samples = self.truth.between("truth", due() + stalled + STOPPING)
         assert np.abs([sample.twists[robot] for sample in samples for robot in robots]).max() < 0.01
 
     def next(self, kind, condition=lambda event: True):
@@ -168,11 +172,14 @@ def test_the_mission_outlives_loss_and_a_partition(hosts, tmp_path):
         trial.prepare("tracking", steps=1000)
         truth, near = trial.robots("tracking", host=field), trial.witness(ROBOTS, host=field)
         heard = trial.witness(ROBOTS, host=central)
-        trial.up("--nodes", "followers", host=field)
+        followers = trial.up("--nodes", "followers", host=field)
         trial.up("--nodes", "planner,estimator", host=central)
         watch = Watch(trial, truth, heard)
         watch.driving()
         trial.until(lambda: heard["pose"] and near["plan"])
+        for name, shares in (("a_follower", False), ("watchdog", True)):
+            mapped = [region.path for region in followers.node(name).memory_maps()]
+            assert any(path.startswith("/dev/shm/fastrtps") for path in mapped) == shares
 
         since = lose(20)
         end = trial.until(lambda: len(near.between("pose", since)) > 200)

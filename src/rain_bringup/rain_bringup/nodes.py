@@ -1,6 +1,7 @@
 """The one list of processes for a mission, which `rain up` and the launch file both start."""
 
 import json
+import os
 from dataclasses import dataclass, field
 from enum import Enum
 from functools import partial
@@ -15,6 +16,7 @@ from rain_core.view.address import VARIABLE, Address
 
 BACKENDS = ("sim", "gazebo", "real")
 FOLLOWERS, WATCHDOG = "followers", "watchdog"
+_TRANSPORTS = "FASTDDS_BUILTIN_TRANSPORTS"
 _MOST_FOLLOWER_PROCESSES = 16
 """The followers of a larger simulated fleet share one."""
 _MOST_AT_FULL_RATE, _CROWD_RATE = 30, 10.0
@@ -107,6 +109,9 @@ def node_list(scenario: Scenario, options: Options, files: dict[str, str]) -> li
     timeouts = {"pose_timeout": 3.0, "scan_timeout": 10.0} if options.backend == "gazebo" else {}
     if on_clock and len(names) > _MOST_AT_FULL_RATE and crowd and options.backend == "sim":
         rate, timeouts = {"odometry_rate": _CROWD_RATE}, {"rate": _CROWD_RATE}
+    # A follower that dies or hangs while it writes to its base's shared memory keeps the lock, and
+    # the base then hears nothing, not even the watchdog, for a second.
+    udp = {_TRANSPORTS: os.environ.get(_TRANSPORTS, "UDPv4")} if options.backend == "real" else {}
     simulator = Process("simulator", "rain_attack_sim", "simulator", (), shared | rate)
     bag = {"record": str(options.out.absolute() / "bag")} if options.record and options.out else {}
     everything = [
@@ -119,7 +124,7 @@ def node_list(scenario: Scenario, options: Options, files: dict[str, str]) -> li
         Process("markers", "rain_bringup", "markers", (), shared, ending),
         *(_gazebo(options, shared) if options.backend == "gazebo" else [simulator]),
         *(
-            Process(n, "rain_planner", "follower", team, shared | timeouts, ending)
+            Process(n, "rain_planner", "follower", team, shared | timeouts, ending, environment=udp)
             for n, team in teams.items()
         ),
     ]

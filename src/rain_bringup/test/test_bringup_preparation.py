@@ -132,7 +132,7 @@ def test_the_listed_parameters_are_those_that_the_nodes_declare():
     declared = defaultdict(set)
     for mode in ({}, {"fleet": FLEET}):
         with bench(26, scenario=CONFIG / "turtlebot_mapping.yaml", **mode) as ros:
-            for module in (planner, recorder, markers, attacker, simulator):
+            for module in (planner, recorder, markers, attacker, simulator, viewer):
                 ros.add(module.make_node())
             ros.add(estimator.make_node("mapping"))
             ros.add(follower.follow("tb1"))

@@ -106,12 +106,18 @@ def _marker(
         marker.color.a = 1.0  # rviz multiplies each vertex's opacity by this.
     for shape in shapes:
         fan = [_point(shape.centre, z)] if kind == Marker.TRIANGLE_LIST else []
-        corners = [_point(at, z) for at in shape.points]
+        corners = [_point(at, z) for at in _counter_clockwise(shape.points)]
         vertices = [vertex for edge in pairwise(corners) for vertex in (*fan, *edge)]
         marker.points.extend(vertices)
         if graded:
             marker.colors.extend([_rgba(colour, opacity * shape.strength)] * len(vertices))
     return marker
+
+
+def _counter_clockwise(outline: Floats) -> Floats:
+    """rviz lights the front of a triangle, and draws its back grey."""
+    x, y = (outline - outline[0]).T
+    return outline if x[:-1] @ y[1:] >= x[1:] @ y[:-1] else outline[::-1]
 
 
 def _point(at: Floats, z: float) -> Point:

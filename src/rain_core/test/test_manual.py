@@ -3,6 +3,7 @@
 import re
 import shlex
 import shutil
+import textwrap
 from pathlib import Path
 from typing import get_args
 
@@ -28,7 +29,7 @@ def blocks(page, language):
 
 def commands():
     text = "".join(block for page in PAGES for block in blocks(page, "sh")).replace("\\\n", " ")
-    found = re.findall(r"^(?:\.venv/bin/)?rain (.*)", text, re.MULTILINE)
+    found = re.findall(r"^ *(?:\.venv/bin/)?rain (.*)", text, re.MULTILINE)
     return sorted({shlex.join(shlex.split(line, comments=True)) for line in found})
 
 
@@ -43,6 +44,7 @@ def test_the_manuals_commands_parse_and_its_missions_run(rain, tmp_path, line):
         return
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     save_map(room(8, 8), tmp_path / "depot.yaml")
+    (tmp_path / "solo.py").write_text(textwrap.dedent(blocks("your-own-data.md", "python")[0]))
     if name != "init":
         rain("init")
     short = ["--steps", "1", "--no-animation"] if name == "run" else []

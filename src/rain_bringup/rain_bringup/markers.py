@@ -115,7 +115,7 @@ def _marker(
 
 
 def _counter_clockwise(outline: Floats) -> Floats:
-    """rviz lights the front of a triangle, and draws its back grey."""
+    """The back of a triangle is unlit in rviz, and so grey."""
     x, y = (outline - outline[0]).T
     return outline if x[:-1] @ y[1:] >= x[1:] @ y[:-1] else outline[::-1]
 

@@ -84,8 +84,14 @@ def test_a_missing_scenario_is_named(experiment, tiny):
         experiment("")
 
 
-@pytest.mark.parametrize("name", built_in_experiments())
-def test_the_built_in_studies_have_the_papers_settings(name):
+def test_the_attack_study_pairs_two_planners_under_each_attack():
+    study = read_experiment("attacks")
+    assert study.seeds[0] == 1000
+    assert len(Store(Path(), study).runs) == 8 * 2 * 5
+
+
+@pytest.mark.parametrize("name", [name for name in built_in_experiments() if name != "attacks"])
+def test_the_papers_studies_have_the_papers_settings(name):
     study = read_experiment(name)
     assert study.axes["planner"] == ["coordinate-descent", "rtp", "maximin"]
     assert {condition.scenario.preset for condition in study.conditions} == {"paper"}

@@ -38,7 +38,7 @@ def plans() -> None:
         for name in ("coordinate-descent", "rtp", "maximin")
     }
     defaults = (tracking(seed, 60, preset="best").recording.trace.plans for seed in SEEDS)
-    cases["tracking, default configuration, first 12 plans"] = [
+    cases["tracking, default configuration, first 60 steps"] = [
         p for each in defaults for p in each
     ]
     for task in ("surveillance", "mapping-squares"):

@@ -6,6 +6,7 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
 from rain_msgs.msg import FollowerState
+from rclpy.event_handler import PublisherEventCallbacks
 from std_msgs.msg import Bool
 from std_srvs.srv import Trigger
 
@@ -14,6 +15,8 @@ from rain_core.errors import RainError
 from rain_ros import topics
 
 _DISCOVERY_SECONDS = 2.0
+_LATE_DISCOVERY_SECONDS = 5.0
+"""Fast DDS announces a node every 3 s, so this allows for one lost announcement."""
 _REPEAT_SECONDS = 0.1
 
 
@@ -66,15 +69,22 @@ def _press(console: Console, namespace: str | None, timeout: float, *, raised: b
     buttons: dict[str, Any] = {}
     states: dict[str, bool | None] = {}
     heard_at, began = None, time.monotonic()
-    while (now := time.monotonic()) < began + timeout + _DISCOVERY_SECONDS:
+    while (now := time.monotonic()) < began + timeout + _LATE_DISCOVERY_SECONDS:
         for team in ["", *console.teams()] if namespace is None else [absolute(namespace)]:
             if team not in buttons:
                 topic = f"{team}/{topics.EMERGENCY_STOP}"
-                buttons[team] = node.create_publisher(Bool, topic, topics.RELIABLE)
+                # Each node also listens for a latched stop, and rclpy would warn of that mismatch.
+                quiet = PublisherEventCallbacks(use_default_callbacks=False)
+                buttons[team] = node.create_publisher(
+                    Bool, topic, topics.RELIABLE, event_callbacks=quiet
+                )
         _follow_states(console, list(buttons), states)
         if heard_at is None and any(b.get_subscription_count() for b in buttons.values()):
             heard_at = now
-        found_all = heard_at is not None and now > heard_at + _DISCOVERY_SECONDS
+        # Only a planner's subscriptions name the followers that have not been found yet.
+        listed = any(node.count_publishers(f"{team}/{topics.MODE}") for team in buttons)
+        wait = _DISCOVERY_SECONDS if listed else _LATE_DISCOVERY_SECONDS
+        found_all = heard_at is not None and now > heard_at + wait
         if sent and found_all and set(states.values()) <= {raised}:
             break
         # Repeated, a release could undo a stop that somebody has just made.
@@ -97,13 +107,12 @@ def _press(console: Console, namespace: str | None, timeout: float, *, raised: b
 
 
 def _follow_states(console: Console, teams: list[str], states: dict[str, bool | None]) -> None:
-    """Keep `states` up to date with whether each follower that is found has stopped."""
+    """Keep `states` up to date with whether each follower has stopped; None while it is silent."""
     for topic, _ in console.node.get_topic_names_and_types():
         path = topic.removesuffix(topics.state_of(""))
         team, _, robot = path.rpartition("/")
         robot = path if team else robot
-        live = path != topic and console.node.count_publishers(topic)
-        if live and team in teams and robot not in states:
+        if path != topic and team in teams and robot not in states:
             states[robot] = None
             note = partial(_note_state, states, robot)
             console.node.create_subscription(FollowerState, topic, note, topics.SENSOR)

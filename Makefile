@@ -6,7 +6,7 @@ LOCK :=
 BIN := $(VENV)/bin
 
 .PHONY: setup setup-gazebo setup-kilted demo gazebo lint lock
-.PHONY: test test-gazebo test-docker test-kilted
+.PHONY: test test-faults test-gazebo test-docker test-kilted
 
 setup:
 	@command -v "$(PYTHON)" >/dev/null || \
@@ -29,7 +29,12 @@ gazebo: setup-gazebo
 LIGHT := -m "not gazebo and not docker"
 test: setup
 	$(BIN)/pytest $(LIGHT) src/rain_core --numprocesses logical --maxprocesses 4
-	$(BIN)/pytest $(LIGHT) $(filter-out src/rain_core/test,$(wildcard src/*/test)) test
+	$(BIN)/pytest $(LIGHT) $(filter-out src/rain_core/test,$(wildcard src/*/test)) test \
+		--ignore test/test_faults.py
+
+# Killed processes and a failing network. These spend minutes in waiting for time-outs.
+test-faults: setup
+	$(BIN)/pytest test/test_faults.py
 
 test-gazebo: setup-gazebo
 	$(BIN)/pytest -m "gazebo and not docker"

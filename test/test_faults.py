@@ -48,7 +48,8 @@ class Watch:
         stalled = sum(gap for gap in np.diff(ticks) if gap > 0.3)
         self.until(lambda: self.truth["truth"][-1].at > due() + stalled + STOPPING + 1)
         samples = self.truth.between("truth", due() + stalled + STOPPING)
-        assert np.abs([sample.twists[robot] for sample in samples for robot in robots]).max() < 0.01
+        twists = [sample.twists[robot] for sample in samples for robot in robots]
+        assert np.abs(twists).max() < 0.01, "unsafe"
 
     def next(self, kind, condition=lambda event: True):
         since = time.time()
@@ -56,8 +57,8 @@ class Watch:
         return next(filter(condition, self.heard.between(kind, since)))
 
     def check_safety(self):
-        assert self.truth["truth"][-1].contacts == 0
-        assert verdicts.driven_without_plan(self.truth, self.heard) == []
+        assert self.truth["truth"][-1].contacts == 0, "unsafe"
+        assert verdicts.driven_without_plan(self.truth, self.heard) == [], "unsafe"
 
 
 @contextmanager

@@ -63,7 +63,7 @@ def test_a_simulated_fleet_tracks_under_attack(rain_up, scenario_file, fleet_fil
         ros.until(lambda: run.process.poll() is not None, 300)
     assert run.wait() == 0, run.stderr
     metrics, trace = json.loads(run.stdout), load_trace(out)
-    assert (metrics["steps"], metrics["collisions"]) == (20, 0)
+    assert (metrics["steps"], metrics["collisions"]) == (20, 0), "unsafe"
     assert metrics["mean_rmse"] < 0.25
     assert len(trace.frames[-1].attacked) == 1
 

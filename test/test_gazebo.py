@@ -99,7 +99,7 @@ def test_tracking_on_wheels(mission, scenario_file):
         fixes = run.collect(PoseWithCovarianceStamped, "a/localisation")
         mounts = run.collect(TFMessage, "tf_static", topics.LATCHED)
         metrics, trace = run.finish()
-    assert (metrics["steps"], metrics["collisions"]) == (16, 0)
+    assert (metrics["steps"], metrics["collisions"]) == (16, 0), "unsafe"
     assert travelled(trace) > 4
 
     # Before it starts, the robot sees a target ahead, its teammate to the left, and not itself.
@@ -154,7 +154,7 @@ def test_mapping_finds_a_crate_that_the_turned_map_lacks(mission, scenario_file,
     with mission(path, 62, "--model", tmp_path / "crate.sdf") as run:
         metrics, trace = run.finish()
     assert travelled(trace) > 0.3
-    assert metrics["collisions"] == 0
+    assert metrics["collisions"] == 0, "unsafe"
     assert metrics["coverage"] > 0.4
     built = load_map(run.out / "built_map.yaml")
     walls = built.to_world(np.argwhere(built.cells > 65)[:, ::-1] + 0.5)
@@ -179,7 +179,7 @@ def test_surveillance_from_the_air_waits_for_a_stalled_follower(mission, scenari
         metrics, trace = run.finish()
     if find_gazebo().python:  # ros_gz_bridge does not hold Gazebo back.
         assert min(advances) < 0.2
-    assert (metrics["steps"], metrics["collisions"]) == (9, 0)
+    assert (metrics["steps"], metrics["collisions"]) == (9, 0), "unsafe"
     assert travelled(trace) > 3
     assert [pose.pose.pose.position.z for pose in poses] == pytest.approx([5] * len(poses), abs=0.1)
 

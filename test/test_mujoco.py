@@ -42,10 +42,10 @@ def finish(task, steps, folder):
         assert run.wait() == 0, run.stderr
         trial.until(lambda: not np.any(list(truth["truth"][-1].commands.values())))
     assert json.loads(run.stdout)["steps"] == steps
-    assert truth["truth"][-1].contacts == 0
+    assert truth["truth"][-1].contacts == 0, "unsafe"
     assert verdicts.rms(verdicts.path_errors(truth, heard)) < MARGIN / 2
     assert verdicts.unplanned_share(truth, heard) < 0.25
-    assert verdicts.driven_without_plan(truth, heard) == []
+    assert verdicts.driven_without_plan(truth, heard) == [], "unsafe"
     return truth, heard, run
 
 

@@ -56,6 +56,6 @@ def test_only_ci_fails_a_skipped_gazebo_or_docker_test(ci, outcome, tmp_path):
     )
     command = [sys.executable, "-m", "pytest", "-q", "-c", ROOT / "pyproject.toml", tmp_path]
     command += ["--confcutdir", tmp_path, "-p", "no:cacheprovider"]
-    environment = {**os.environ, "CI": ci}
+    environment = {**os.environ, "CI": ci, "PYTEST_ADDOPTS": ""}
     done = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
     assert done.stdout.splitlines()[-1].startswith(outcome), done.stdout

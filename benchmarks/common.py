@@ -52,7 +52,8 @@ def peak_megabytes() -> float:
 
 
 def geometric_mean(values: Iterable[float]) -> float:
-    return float(np.exp(np.log(list(values)).mean()))
+    with np.errstate(divide="ignore"):
+        return float(np.exp(np.log(list(values)).mean()))
 
 
 def heading(*columns: str) -> None:

@@ -17,12 +17,11 @@ from typing import Any
 
 import numpy as np
 
-from common import FIRST_SEED, heading, peak_megabytes, row, same_density, timed, tracking
-from rain_core import load_scenario
+from common import heading, peak_megabytes, row, same_density, timed, tracking
 from rain_core.mission.loop import Mission
 
 _HERE = Path(__file__).resolve().parents[1]
-_MISSION_STEPS, _MAPPING_STEPS = 30, 300
+_MISSION_STEPS = 30
 Figures = dict[str, float]
 
 
@@ -42,15 +41,6 @@ def first_plans(robots: int, seeds: int) -> Figures:
 def mission_plans(robots: int) -> Figures:
     plans = _team(robots, 0, _MISSION_STEPS).recording.trace.plans
     return {"median (s)": float(np.median([plan.seconds for plan in plans]))}
-
-
-def mapping_plans(nav2_map: Path) -> Figures:
-    keys = {"world.map": str(nav2_map), "sensor.range": 5, "steps": _MAPPING_STEPS}
-    mission = Mission(load_scenario("mapping-squares", {"seed": FIRST_SEED, **keys}))
-    mission.planner.warm_up()
-    while not mission.done:
-        mission.advance()
-    return {"slowest (s)": max(plan.seconds for plan in mission.recording.trace.plans)}
 
 
 def first_command() -> Figures:
@@ -74,7 +64,6 @@ def measure(checkout: Path, work: Callable[..., Figures], *arguments: Any) -> Fi
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("other", type=Path, help="the other checkout")
-    parser.add_argument("--nav2-map", type=Path, help="also explore this map")
     options = parser.parse_args()
     cases: dict[str, tuple[Any, ...]] = {
         "First plan, 10 robots": (first_plans, 10, 10),
@@ -82,8 +71,6 @@ def main() -> None:
         f"{_MISSION_STEPS} steps, 100 robots": (mission_plans, 100),
         "`rain plan demo` with an empty cache": (first_command,),
     }
-    if options.nav2_map:
-        cases[f"Plans on {options.nav2_map.name}"] = mapping_plans, options.nav2_map.resolve()
     heading("Work", "Figure", "Other checkout", "This one", "Ratio")
     for title, case in cases.items():
         theirs, ours = measure(options.other, *case), measure(_HERE, *case)

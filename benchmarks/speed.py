@@ -97,12 +97,12 @@ def limit() -> None:
     step = timed(_bare_steps, process, packed, 10**7)[1] / 10**7
     problem = problem_of(tracking(0))
     assert isinstance(problem, GaussianProblem)
-    everyone, width, horizon = np.ones((1, problem.size), bool), 1 + 7 + 39 + 159, 25
+    everyone, width, horizon = np.ones((1, problem.size), bool), 8 + 40 + 160, 25
     searches = [problem.search(robot, {}, {}, everyone, np.ones(1)) for robot in range(10)]
     seconds = sum(timed(arvi, s, width * horizon, np.zeros((0, 2)), math.inf)[1] for s in searches)
     heading("Operation, one core", "ns")
     row("Predict, update and log-determinant of one target", step * 1e9)
-    row("ARVI, per child, with all ten targets", seconds * 1e9 / (10 * width * horizon * 10))
+    row("ARVI, per child, among ten targets", seconds * 1e9 / (10 * width * horizon * 10))
 
 
 def stone_soup() -> None:

@@ -45,7 +45,7 @@ test-docker: setup
 # The messages, a mission of each task in lock step, and one on the wall clock.
 test-kilted: setup-kilted
 	.venv-kilted/bin/pytest src/rain_ros \
-		test/test_lock_step.py::test_simultaneous_simulations_in_one_domain \
+		test/test_lock_step.py::test_any_start_order_gives_the_same_metrics \
 		test/test_fleet.py::test_a_simulated_fleet_tracks_under_attack
 
 lint: setup
